@@ -1,6 +1,8 @@
 """The `plantmrv` command: finds its subcommands, and turns failures into words and an exit status."""
 
+import gc
 import importlib
+import os
 import pkgutil
 import sys
 from typing import NoReturn
@@ -22,21 +24,22 @@ def lacks_server_packages(error: ModuleNotFoundError) -> bool:
     return (error.name or "").partition(".")[0] in SERVER_MODULES
 
 
+def _modules() -> dict[str, str]:
+    """By command. A module named for a keyword ends in an underscore."""
+    return {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
+
+
 class _Commands(click.Group):
     """Loads a command's module only when it is used, so that an edge box never loads the server's."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(module.name.rstrip("_") for module in pkgutil.iter_modules(commands.__path__))
+        return sorted(_modules())
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        # A module named for a keyword ends in an underscore.
-        modules = {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
-        if cmd_name not in modules:
+        if (module := _modules().get(cmd_name)) is None:
             return None
         try:
-            command: click.Command = importlib.import_module(
-                f"{commands.__name__}.{modules[cmd_name]}"
-            ).command
+            command: click.Command = importlib.import_module(f"{commands.__name__}.{module}").command
         except ModuleNotFoundError as error:
             if not lacks_server_packages(error):
                 raise
@@ -60,6 +63,9 @@ def cli() -> None:
 
     Start with `plantmrv demo`. Exit status: 0 fine, 1 a check failed, 2 bad input.
     """
+    if not gc.isenabled():  # the command is loaded, and what that made lives as long as the process
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -68,6 +74,10 @@ def _fail(message: object, status: int) -> NoReturn:
 
 
 def main() -> None:
+    # Searching for garbage among modules as they load would be a third of the start-up.
+    gc.disable()
+    # Or pydantic would search every installed package for code to run on our files.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         cli(prog_name="plantmrv")
     except InputError as error:
