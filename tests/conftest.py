@@ -4,15 +4,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from psycopg.conninfo import conninfo_to_dict
 
 from plant_core.db.connection import connect
-from plant_core.db.migrate import migrate
+from plantmrv.backups.embedded import started
 from plantmrv.folder import DataFolder
-from plantmrv.supervisor.ports import free_port
-from plantmrv.supervisor.postgres import EmbeddedPostgres
-from tests.support.services import OpenBroker, new_database, timescale_server
-from tests.support.waiting import wait_for
+from tests.support.services import OpenBroker, new_database, template_database, timescale_server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -41,22 +37,24 @@ def shared():
 
 @pytest.fixture(scope="session")
 def embedded_server(tmp_path_factory):
-    server = EmbeddedPostgres(DataFolder(tmp_path_factory.mktemp("postgres")), free_port())
-    server.create()
-    child = server.child()
-    child.start()
-    wait_for(lambda: server.is_ready() or not child.running, "PostgreSQL")
-    assert child.running, child.last_words()
-    yield server.dsn
-    child.stop()
+    with started(DataFolder(tmp_path_factory.mktemp("postgres"))) as dsn:
+        # No test cuts this server's power, and each dropped database would wait for the disk.
+        with connect(dsn) as conn:
+            conn.execute("ALTER SYSTEM SET fsync = off")
+            conn.execute("SELECT pg_reload_conf()")
+        yield dsn
 
 
 @pytest.fixture(scope="session")
 def migrated_template(embedded_server):
-    with new_database(embedded_server) as dsn:
-        with connect(dsn) as conn:
-            migrate(conn)
-        yield conninfo_to_dict(dsn)["dbname"]
+    with template_database(embedded_server) as name:
+        yield name
+
+
+@pytest.fixture(scope="session")
+def timescale_template():
+    with template_database(timescale_server()) as name:
+        yield name
 
 
 @pytest.fixture
@@ -74,10 +72,8 @@ def empty_dsn(database_server):
 @pytest.fixture
 def dsn(stack, database_server, request):
     """A new, migrated database."""
-    template = request.getfixturevalue("migrated_template") if stack == "embedded" else "template0"
+    template = request.getfixturevalue("migrated_template" if stack == "embedded" else "timescale_template")
     with new_database(database_server, template) as dsn:
-        with connect(dsn) as conn:
-            migrate(conn)
         yield dsn
 
 

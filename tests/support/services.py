@@ -10,6 +10,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from plant_core.db.connection import connect
+from plant_core.db.migrate import migrate
 from plantmrv.supervisor.child import Child
 from plantmrv.supervisor.ports import free_port, is_listening
 from tests.support.waiting import wait_for
@@ -41,6 +42,22 @@ def new_database(server_dsn, template="template0"):
     finally:
         with connect(server_dsn) as admin:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def template_database(server_dsn):
+    """The name of a migrated database to copy."""
+    with new_database(server_dsn) as dsn:
+        with connect(dsn) as conn:
+            migrate(conn)
+            name = conn.info.dbname
+        # It cannot be copied while anyone is in it, as TimescaleDB's scheduler would be.
+        with connect(server_dsn) as admin:
+            admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+            admin.execute(
+                "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s", (name,)
+            )
+        yield name
 
 
 class OpenBroker:
