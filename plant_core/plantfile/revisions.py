@@ -1,6 +1,6 @@
-"""What one version of a plant file changes of the version before."""
+"""What one version of a plant file changes of the versions before."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from plant_core.documents import Keys
@@ -21,10 +21,12 @@ def differences(old: Any, new: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any
         yield keys, old, new
 
 
-def rereadings(old: Plant, new: Plant) -> Iterator[tuple[str, Keys, str]]:
+def rereadings(earlier: Sequence[Plant], new: Plant) -> Iterator[tuple[str, Keys, str]]:
     """Edits that give a point's stored readings another meaning: the point, the keys and what changes."""
+    # A point that was taken out and is put back still has its readings.
+    last = {name: point for plant in earlier for name, point in plant.points().items()}
     for name, now in new.points().items():
-        if (before := old.points().get(name)) is not None:
+        if (before := last.get(name)) is not None:
             place = ("agents", now.agent, "devices", now.device_name, "points", name.partition(".")[2])
             yield from ((name, place + keys, what) for keys, what in _edits(before.point, now.point))
 
@@ -39,18 +41,31 @@ def _edits(old: Point, new: Point) -> Problems:
         yield ("changes",), "an earlier entry is edited or removed"
 
 
-def redefinitions(old: Plant, new: Plant) -> Iterator[tuple[str, Keys]]:
+def redefinitions(earlier: Sequence[Plant], new: Plant) -> Iterator[tuple[str, Keys]]:
     """Edits that a series' stored entries would not fit: the series, and the keys."""
-    for name in new.records.keys() & old.records.keys():
-        before, now = old.records[name], new.records[name]
-        if before.kind != now.kind:
+    for name, now in new.records.items():
+        versions = [plant.records[name] for plant in earlier if name in plant.records]
+        if not versions:
+            continue
+        if versions[-1].kind != now.kind:
             yield name, ("records", name, "kind")
-        for field in before.fields.keys() & now.fields.keys():
-            place = ("records", name, "fields", field) if now.declared_fields else ("records", name)
-            if before.fields[field].unit.dimension != now.fields[field].unit.dimension:
+        last = {key: field for series in versions for key, field in series.fields.items()}
+        for key, field in now.fields.items():
+            place = ("records", name, "fields", key) if now.declared_fields else ("records", name)
+            if key in last and last[key].unit.dimension != field.unit.dimension:
                 yield name, (*place, "unit")
-            if (before.fields[field].basis or "as_received") != (now.fields[field].basis or "as_received"):
+            if key in last and (last[key].basis or "as_received") != (field.basis or "as_received"):
                 yield name, (*place, "basis")
+
+
+def new_summed_fields(earlier: Sequence[Plant], new: Plant) -> Iterator[tuple[str, Keys, bool]]:
+    """Fields that stored tickets or invoices lack: the series, the keys, and whether another field goes."""
+    last = {name: series for plant in earlier for name, series in plant.records.items()}
+    for name, now in new.records.items():
+        if now.summed and (before := last.get(name)) is not None:
+            for key in (key for key in now.fields if key not in before.fields):
+                place = ("records", name, "fields", key) if now.declared_fields else ("records", name)
+                yield name, place, bool(before.fields.keys() - now.fields.keys())
 
 
 def fixed_by_a_seal(old: Plant, new: Plant) -> Iterator[Keys]:
