@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -23,6 +24,11 @@ from plant_core.units import RATIO, TIME, Dimension, Quantity, Unit, parse_quant
 
 Problems = Iterator[tuple[Keys, str]]
 """Faults that only show across keys: the keys of each, and its cause."""
+
+
+def under(keys: Keys, problems: Problems) -> Problems:
+    """A part's faults, placed in the whole."""
+    return (((*keys, *inner), cause) for inner, cause in problems)
 
 
 class Section(BaseModel):
@@ -84,6 +90,17 @@ def validate(model: type[Model], document: Document, context: Mapping[str, Any] 
         return model.model_validate(document.data, context=context)
     except ValidationError as failure:
         raise InputErrors(_translate(model, document, failure)) from None
+
+
+def refuse_newer(document: Document, newest: int) -> None:
+    """For a user's file, before its keys are looked at. Validation reports a `format` that is no number."""
+    stated = 0.0
+    with suppress(TypeError, KeyError, ValueError):
+        stated = float(document.data["format"])
+    if stated > newest:
+        raise document.error(
+            ("format",), f"{stated:g} needs a newer plantmrv; this one reads format {newest}"
+        )
 
 
 def _translate(model: type[BaseModel], document: Document, failure: ValidationError) -> list[InputError]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from plant_core.errors import InputError, nearest
+from plant_core.errors import InputError, Unavailable, nearest
 from plant_core.files import secret_from_environment
 from plant_core.logs import printable
 from plantmrv.folder import DEFAULT_DATA_DIR, DataFolder
@@ -47,8 +47,8 @@ def database_address(database: str | None, folder: Path | None = None) -> str:
     """From `--database`, else the environment, else the folder of a `demo` or `run`."""
     if dsn := database or secret_from_environment("PLANTMRV_DATABASE"):
         return dsn
-    if folder is not None and (stored := DataFolder(folder).database_address).exists():
-        return stored.read_text(encoding="utf-8").strip()
+    if folder is not None and (stored := DataFolder(folder).stored_database()):
+        return stored
     raise InputError("no database is named: give --database, or --dir with the folder of a `demo` or `run`")
 
 
@@ -63,7 +63,15 @@ def open_database(database: str | None, folder: Path | None = None) -> "Connecti
     from plant_core.db.connection import connect
     from plant_core.db.migrate import migrate
 
-    conn = connect(database_address(database, folder))
+    dsn = database_address(database, folder)
+    try:
+        conn = connect(dsn)
+    except Unavailable as error:
+        if folder is None or not DataFolder(folder).is_embedded(dsn):
+            raise
+        raise Unavailable(
+            f"the database in {folder} runs only with `plantmrv run` or `demo`; start that first ({error})"
+        ) from None
     migrate(conn)
     return conn
 

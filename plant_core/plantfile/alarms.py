@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from plant_core.schema import Name, Problems, Seconds, Section
+from plant_core.schema import Name, Problems, Seconds, Section, under
 
 if TYPE_CHECKING:
     from plant_core.plantfile.plant import Plant
@@ -60,4 +60,4 @@ class Alarms(Section):
         if self.silent_after < 15:
             yield ("silent_after",), "must be at least 15 s, as a healthy agent may be quiet for 10"
         for name, channel in self.notify.items():
-            yield from ((("notify", name, *keys), cause) for keys, cause in channel.problems())
+            yield from under(("notify", name), channel.problems())

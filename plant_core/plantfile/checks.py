@@ -9,7 +9,7 @@ from plant_core.errors import InputError, nearest
 from plant_core.plantfile.derived import Measure, measure
 from plant_core.plantfile.operands import FromRecords, Level, level_misfit
 from plant_core.plantfile.records import find_field
-from plant_core.schema import AnyQuantity, Name, Problems, Seconds, Section, Share
+from plant_core.schema import AnyQuantity, Name, Problems, Seconds, Section, Share, under
 from plant_core.units import TIME, Dimension
 
 if TYPE_CHECKING:
@@ -147,7 +147,7 @@ class Checks(Section):
     def problems_in(self, plant: "Plant") -> Problems:
         for key in ("running", "balances", "invoices", "ratios"):
             for name, rule in getattr(self, key).items():
-                yield from (((key, name, *keys), cause) for keys, cause in rule.problems(plant))
+                yield from under((key, name), rule.problems(plant))
         paired = [name for name, own in plant.qaqc.points.items() if own.check_meter]
         for name in self.check_meters:
             if name not in paired:

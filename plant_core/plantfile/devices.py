@@ -2,13 +2,14 @@
 
 import re
 from datetime import datetime
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from pydantic import ByteSize, Field, TypeAdapter, field_validator, model_validator
 
 from plant_core.errors import InputError
 from plant_core.plantfile.modbus import BIT_TABLES, Connection, Reading, Source, Status
-from plant_core.schema import AnyQuantity, AnyUnit, Moment, Name, Problems, Seconds, Section
+from plant_core.schema import AnyQuantity, AnyUnit, Moment, Name, Problems, Seconds, Section, under
 from plant_core.units import TIME, Dimension, Quantity, Unit
 
 if TYPE_CHECKING:
@@ -119,8 +120,7 @@ class Device(Connection, Reading):
         if self.every < 0.01:
             yield ("every",), "must be at least 10 ms"
         for name, point in self.points.items():
-            for keys, cause in (*point.problems(), *self.problems_reading(point)):
-                yield ("points", name, *keys), cause
+            yield from under(("points", name), chain(point.problems(), self.problems_reading(point)))
 
 
 class SpoolSettings(Section):

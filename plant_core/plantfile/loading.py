@@ -10,7 +10,7 @@ from plant_core.documents import Document, Keys, load_document
 from plant_core.errors import InputErrors
 from plant_core.plantfile.plant import FORMAT, Plant
 from plant_core.plantfile.profiles import apply_profiles
-from plant_core.schema import Problems, validate
+from plant_core.schema import Problems, refuse_newer, under, validate
 
 
 def load_plant_document(path: Path | str, profile_folders: Sequence[Path] = ()) -> Document:
@@ -23,9 +23,7 @@ def load_plant(path: Path | str, profile_folders: Sequence[Path] = ()) -> Plant:
 
 
 def plant_from_document(document: Document) -> Plant:
-    stated = document.data.get("format") if isinstance(document.data, dict) else None
-    if isinstance(stated, int) and stated > FORMAT:
-        raise document.error(("format",), f"{stated} needs a newer plantmrv; this one reads format {FORMAT}")
+    refuse_newer(document, FORMAT)
     context: dict[str, Any] = {}
     with suppress(KeyError, ValueError, TypeError, OSError):  # validation reports a bad zone
         context["zone"] = ZoneInfo(document.data["plant"]["timezone"])
@@ -42,7 +40,7 @@ def _problems(plant: Plant) -> Problems:
             keys = ("agents", agent_name, "devices", name)
             if owners.setdefault(name, agent_name) != agent_name:
                 yield keys, f"the agent {owners[name]!r} has a device of this name too"
-            yield from ((keys + inner, cause) for inner, cause in device.problems())
+            yield from under(keys, device.problems())
     sections: list[tuple[Keys, object]] = [
         ((key,), getattr(plant, key)) for key in ("plant", "crediting", "qaqc", "checks", "alarms")
     ]
@@ -51,4 +49,4 @@ def _problems(plant: Plant) -> Problems:
     for place, section in sections:
         # A section that refers to others checks those references itself.
         if check := getattr(section, "problems_in", None):
-            yield from ((place + inner, cause) for inner, cause in check(plant))
+            yield from under(place, check(plant))

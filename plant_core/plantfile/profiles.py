@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from plant_core.documents import Document, Keys, load_document
 from plant_core.errors import InputErrors, nearest
 from plant_core.plantfile.devices import Point
 from plant_core.plantfile.modbus import Reading, Source, Table, Word
-from plant_core.schema import AnyUnit, Name, Problems, Section, validate
+from plant_core.schema import AnyUnit, Name, Problems, Section, refuse_newer, under, validate
 
 FORMAT = 1
 
@@ -43,8 +44,7 @@ class Profile(Reading):
     def problems(self) -> Problems:
         yield from super().problems()
         for name, point in self.points.items():
-            for keys, cause in (*point.problems(), *self.problems_reading(point)):
-                yield ("points", name, *keys), cause
+            yield from under(("points", name), chain(point.problems(), self.problems_reading(point)))
 
 
 def profile_files(folders: Sequence[Path]) -> dict[str, Path]:
@@ -60,9 +60,7 @@ def profile_files(folders: Sequence[Path]) -> dict[str, Path]:
 def load_profile(path: Path) -> Document:
     """Checked alone, so that a fault is reported in the profile's own file."""
     document = load_document(path)
-    stated = document.data.get("format") if isinstance(document.data, dict) else None
-    if isinstance(stated, int) and stated > FORMAT:
-        raise document.error(("format",), f"{stated} needs a newer plantmrv; this one reads format {FORMAT}")
+    refuse_newer(document, FORMAT)
     if errors := [document.error(keys, cause) for keys, cause in validate(Profile, document).problems()]:
         raise InputErrors(errors)
     return document

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from plant_core.errors import nearest
 from plant_core.plantfile.derived import measure
-from plant_core.schema import AnyQuantity, Problems, Seconds, Section, Share
+from plant_core.schema import AnyQuantity, Problems, Seconds, Section, Share, under
 
 if TYPE_CHECKING:
     from plant_core.plantfile.plant import Plant
@@ -44,9 +44,7 @@ class QaQc(Thresholds):
             if name not in plant.points():
                 yield ("points", name), f"unknown measured point; {nearest(name, plant.points())}"
             else:
-                yield from (
-                    (("points", name, *keys), cause) for keys, cause in self._point_problems(plant, name)
-                )
+                yield from under(("points", name), self._point_problems(plant, name))
         for name, place in plant.points().items():
             gap_after = self.of(name).gap_after
             if gap_after is not None and gap_after < 1.5 * place.device.every:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from plant_core.errors import InputError, nearest
-from plant_core.schema import AnyQuantity, AnyUnit, Name, Problems, Seconds, Section
+from plant_core.schema import AnyQuantity, AnyUnit, Name, Problems, Seconds, Section, under
 from plant_core.units import ENERGY, MASS, RATIO, parse_unit
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ class RecordSeries(Section):
         taken = set(_OWN_COLUMNS)
         for name, field in self.fields.items():
             place = ("fields", name) if self.declared_fields else ()
-            yield from ((place + keys, cause) for keys, cause in field.problems())
+            yield from under(place, field.problems())
             heading = name.casefold().replace("_", "").replace("-", "")
             if heading in taken:
                 yield place, "in a file's header this name could not be told from another column's"

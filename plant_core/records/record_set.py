@@ -27,10 +27,6 @@ class RecordSet:
     def __len__(self) -> int:
         return len(self._records)
 
-    def with_(self, record: Record) -> "RecordSet":
-        """A copy that holds `record`, in place of any with its id."""
-        return RecordSet([*(kept for kept in self if not record.id or kept.id != record.id), record])
-
     def of(self, kind: type[R], subject: str | None = None) -> list[R]:
         """Records of one type, oldest first; with `subject`, only those about that point, series or instrument."""
         records = self._records if subject is None else self._by_subject.get(subject, [])

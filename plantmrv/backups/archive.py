@@ -1,11 +1,9 @@
 """The backup file: a ZIP of tables in PostgreSQL's COPY text, of files, and of a manifest that lists both."""
 
 import hashlib
-import os
-import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Annotated
@@ -15,7 +13,8 @@ import msgspec
 from calc_service.bundle.container import Container
 from calc_service.bundle.manifest import Listed
 from plant_core.errors import CheckFailed, InputError
-from plant_core.files import sync_folder
+from plant_core.files import replacing
+from plant_core.formats import Versioned, decode_versioned
 
 FORMAT = 1
 MANIFEST = "plantmrv-backup.json"
@@ -30,11 +29,7 @@ class Table(msgspec.Struct):
     content: Listed
 
 
-class _Versioned(msgspec.Struct):
-    format: int
-
-
-class Manifest(_Versioned):
+class Manifest(Versioned, frozen=True):
     written_by: str
     taken_at: Annotated[datetime, msgspec.Meta(tz=True)]
     schema: int
@@ -72,22 +67,12 @@ class Writer:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Writer]:
-    """The file, mode 0600, gets its name only when it is whole and on disk."""
-    try:
-        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.", suffix=".partial")
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
-    draft = Path(name)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                yield Writer(archive)
-            file.flush()
-            os.fsync(descriptor)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    sync_folder(path.parent)
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(replacing(path))
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=str(path)) from None
+        yield Writer(stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)))
 
 
 class Backup:
@@ -116,9 +101,7 @@ def _manifest(container: Container) -> Manifest:
         raise InputError(f"is not a plantmrv backup: it has no {MANIFEST}")
     text = container.read(MANIFEST, _MOST_MANIFEST_BYTES)
     try:
-        if (stated := msgspec.json.decode(text, type=_Versioned).format) > FORMAT:
-            raise InputError(f"has format {stated}, from a newer plantmrv; this one reads {FORMAT}")
-        return msgspec.json.decode(text, type=Manifest)
+        return decode_versioned(text, Manifest, FORMAT)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise CheckFailed(f"{MANIFEST} cannot be read: {error}") from None
 

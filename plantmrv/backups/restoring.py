@@ -14,7 +14,7 @@ from plant_core.db import audit, plants
 from plant_core.db.connection import Connection, connect
 from plant_core.db.migrate import migrate, newest_version
 from plant_core.errors import CheckFailed, InputError
-from plant_core.files import sync_folder, write_atomically
+from plant_core.files import replacing, sync_folder, write_atomically
 from plantmrv.backups import embedded, tables
 from plantmrv.backups.archive import Backup, file_member
 from plantmrv.folder import DataFolder
@@ -72,11 +72,8 @@ def _write_files(backup: Backup, root: Path) -> None:
     for name in backup.manifest.files:
         for parent in reversed(Path(name).parents):
             (root / parent).mkdir(mode=0o700, exist_ok=True)
-        (root / name).touch(mode=0o600)
-        with (root / name).open("wb") as file:
+        with replacing(root / name) as file:
             file.writelines(backup.chunks(file_member(name)))
-            file.flush()
-            os.fsync(file.fileno())
     for parent in {parent for name in backup.manifest.files for parent in Path(name).parents}:
         sync_folder(root / parent)
 

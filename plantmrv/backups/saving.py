@@ -14,7 +14,6 @@ from plantmrv.backups import archive, embedded, tables
 from plantmrv.backups.archive import Manifest
 from plantmrv.folder import DataFolder
 from plantmrv.supervisor.lock import sole_use
-from plantmrv.supervisor.postgres import EmbeddedPostgres
 from simulators.demo import STATE_FILE
 
 # The database's address and password stay out, so that a restored folder never leads to the old database.
@@ -46,7 +45,7 @@ def _connected(folder: DataFolder, dsn: str) -> Iterator[Connection]:
         try:
             conn = connect(dsn)
         except Unavailable:
-            if not EmbeddedPostgres(folder, 0).is_named_by(dsn):
+            if not folder.is_embedded(dsn):
                 raise
             stack.enter_context(sole_use(folder))
             conn = connect(stack.enter_context(embedded.started(folder)))

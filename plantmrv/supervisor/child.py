@@ -35,6 +35,7 @@ class Child:
 
     def start(self) -> None:
         """Call it from the main thread: the child is told to stop when the thread that started it ends."""
+        self.started = time.monotonic()  # first, so that a start that fails counts as a quick death
         if self.before_start:
             self.before_start()
         self.log.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -48,7 +49,6 @@ class Child:
             start_new_session=True,
             preexec_fn=self._die_with_parent,
         )
-        self.started = time.monotonic()
         self._copier = threading.Thread(target=self._copy_output, args=(self.process.stdout,), daemon=True)
         self._copier.start()
 

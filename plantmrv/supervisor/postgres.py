@@ -69,16 +69,12 @@ class EmbeddedPostgres:
         self.folder = folder
         self.port = port
         self.data = folder.path.resolve() / "postgres"
-        self._password_file = folder.secret("postgres-password").resolve()
+        self._password_file = folder.database_password.resolve()
 
     @property
     def dsn(self) -> str:
         password = self._password_file.read_text().strip()
         return f"postgresql://{USER}:{password}@{LOOPBACK}:{self.port}/postgres?sslmode=disable&gssencmode=disable"
-
-    def is_named_by(self, dsn: str) -> bool:
-        """Whether an address is this cluster's, at whichever port it had."""
-        return self._password_file.exists() and f":{self._password_file.read_text().strip()}@" in dsn
 
     def create(self) -> None:
         """Make the cluster if there is none. It is built aside, so that a kill leaves no half-made one."""

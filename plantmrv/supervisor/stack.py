@@ -80,20 +80,20 @@ class Stack:
         return Child(name, command, self.folder.log(name), hidden | (environment or {}))
 
     def start_database(self) -> None:
-        embedded = EmbeddedPostgres(self.folder, remembered_port(self.folder, "database"))
-        stored = self.folder.database_address
+        stored = self.folder.stored_database()
         if self._given_database:
             self._dsn = self._given_database
-        elif stored.exists() and not embedded.is_named_by(dsn := stored.read_text(encoding="utf-8").strip()):
+        elif stored and not self.folder.is_embedded(stored):
             # Leaving out --database must not quietly begin a second, empty history.
-            self._dsn = dsn
+            self._dsn = stored
         else:
+            embedded = EmbeddedPostgres(self.folder, remembered_port(self.folder, "database"))
             embedded.create()
             self.supervisor.start(embedded.child())
             self.supervisor.wait_for(embedded.is_ready, "the database", patience=900)
             self._dsn = embedded.dsn
         migrate(self.conn)
-        write_atomically(stored, self._dsn)
+        write_atomically(self.folder.database_address, self._dsn)
 
     def start_server(self, plant_id: str) -> None:
         self._enrol_agents(plant_id)
@@ -164,20 +164,19 @@ class Stack:
         say(f"Logs are in {self.folder.path / 'logs'}. Ctrl-C stops everything.")
         self.supervisor.announce(url)
 
-    def keep_running(self, plant_id: str, look_around: Callable[[], None] = lambda: None) -> None:
-        problem = ""
+    def keep_running(self, plant_id: str, look_around: Callable[[], None]) -> None:
+        told = False
         while True:
             self.supervisor.watch(_LOOK_AROUND_SECONDS)
             try:
                 look_around()
                 self.follow_plant(plant_id)
-                problem = ""
+                told = False
             except (Unavailable, InputError, OSError, psycopg.Error) as error:
                 # An outage passes; supervising must go on through it.
-                if not problem:
-                    self.supervisor.say(
-                        problem := f"Changes are not being followed for now: {redact(str(error))}"
-                    )
+                if not told:
+                    self.supervisor.say(f"Changes are not being followed for now: {redact(str(error))}")
+                told = True
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from tests.support.plants import SMALL_PLANT
         ("id: works", "id: a/b", "2: plant.id: 'a/b' is not a name"),
         ("  name: Test works\n", "", "1: plant.name: is required"),
         ("plant:", "format: 2\nplant:", "1: format: 2 needs a newer plantmrv"),
+        ("plant:", 'format: "2"\nplant:', "1: format: 2 needs a newer plantmrv"),
+        ("plant:", "format: 2.0\nplant:", "1: format: 2 needs a newer plantmrv"),
     ],
 )  # fmt: skip
 def test_one_mistake_gives_one_message_with_its_line(old, new, message):

@@ -3,9 +3,12 @@ import socket
 import pytest
 
 from plant_core.db import plants
+from plant_core.files import write_atomically
+from plantmrv.folder import DataFolder
+from plantmrv.supervisor.ports import free_port
 from tests.support.batches import Publisher
 from tests.support.commands import plantmrv
-from tests.support.plants import SMALL_PLANT
+from tests.support.plants import SMALL_PLANT, store_plant
 
 
 def test_init_writes_a_valid_file_and_never_overwrites_one(tmp_path):
@@ -38,35 +41,29 @@ def test_a_port_in_use_is_refused(tmp_path):
     assert (done.returncode, "is in use" in done.stderr) == (2, True)
 
 
-def test_rescaling_stored_readings_needs_a_date_or_a_reason(conn, dsn, tmp_path):
-    def apply(text, *options):
-        (tmp_path / "plant.yaml").write_text(text)
-        return plantmrv("apply", tmp_path / "plant.yaml", "--database", dsn, *options)
+def test_apply_passes_its_reason_on(conn, dsn, tmp_path):
+    store_plant(conn)
+    Publisher().enrol(conn).add(conn, [(1_770_000_000_000_000, "plc.coal", 5.0)])
+    (tmp_path / "plant.yaml").write_text(SMALL_PLANT.replace("0.001", "0.01"))
+    apply = ("apply", tmp_path / "plant.yaml", "--database", dsn)
+    refused = plantmrv(*apply)
+    assert (refused.returncode, "give --reason" in refused.stderr) == (2, True)
+    assert plantmrv(*apply, "--reason", "wrong since commissioning").returncode == 0
+    assert [version.reason for version in plants.versions(conn, "works")] == ["", "wrong since commissioning"]
 
-    assert apply(SMALL_PLANT).returncode == 0
-    Publisher("works", "kiln").enrol(conn).add(conn, [(1_770_000_000_000_000, "plc.coal", 5.0)])
-    rescaled = SMALL_PLANT.replace("0.001", "0.01")
-    refused = apply(rescaled)
-    assert refused.returncode == 2
-    assert ("plc.coal" in refused.stderr, "plc.husk" in refused.stderr) == (True, False)
-    dated = SMALL_PLANT.replace(
-        "30 t/h", "30 t/h, changes: [{from: 2026-03-01, scale: 0.01, reason: new belt}]"
+
+def test_a_stopped_folder_says_what_to_start(tmp_path):
+    folder = DataFolder(tmp_path)
+    write_atomically(folder.database_password, "secret")
+    write_atomically(
+        folder.database_address, f"postgresql://plantmrv:secret@127.0.0.1:{free_port()}/postgres"
     )
-    assert apply(dated).returncode == 0
-    assert apply(rescaled, "--reason", "wrong since commissioning").returncode == 0
-    assert [version.reason for version in plants.versions(conn, "works")] == [
-        "",
-        "",
-        "wrong since commissioning",
-    ]
+    done = plantmrv("user", "list", "--dir", tmp_path)
+    assert (done.returncode, "runs only with `plantmrv run` or `demo`" in done.stderr) == (1, True)
 
 
-def test_a_series_with_entries_keeps_its_basis(dsn, tmp_path):
-    plant, lab = tmp_path / "plant.yaml", tmp_path / "lab.csv"
-    plant.write_text(SMALL_PLANT + "records:\n  lab: {kind: lab, unit: GJ/t, basis: dry}\n")
-    lab.write_text("time,value\n2026-02-01,15.5\n")
-    assert plantmrv("apply", plant, "--database", dsn).returncode == 0
-    assert plantmrv("import", lab, "--database", dsn).returncode == 0
-    plant.write_text(plant.read_text().replace("basis: dry", "basis: as_received"))
-    refused = plantmrv("apply", plant, "--database", dsn, "--reason", "a better claim")
-    assert (refused.returncode, "records.lab.basis: cannot change" in refused.stderr) == (2, True)
+@pytest.mark.parametrize("command", ["demo", "backup", "rebuild"])
+def test_a_newer_folder_is_refused(command, tmp_path):
+    (tmp_path / "plantmrv.json").write_text('{"format": 2}')
+    done = plantmrv(command, "--dir", tmp_path, cwd=tmp_path)
+    assert (done.returncode, "has format 2, from a newer plantmrv" in done.stderr) == (2, True)
