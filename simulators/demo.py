@@ -10,6 +10,7 @@ import msgspec
 
 from plant_core.errors import InputError
 from plant_core.files import write_atomically
+from plant_core.formats import Versioned, decode_versioned
 from plant_core.records.csv_out import to_csv
 from plant_core.times import local_day, now_micros, utc_now
 from simulators.examples import example
@@ -25,11 +26,7 @@ MOST_DAYS = 3 * 365
 Moment = Annotated[datetime, msgspec.Meta(tz=True)]
 
 
-class _Versioned(msgspec.Struct, frozen=True):
-    format: int
-
-
-class _State(_Versioned, frozen=True):
+class _State(Versioned, frozen=True):
     example: str
     seed: int
     crediting_start: date
@@ -84,13 +81,13 @@ class Demo:
     def write_history(self, agent_dir: Path, progress: Progress | None = None) -> int:
         return write_history(self.simulation, agent_dir, now_micros(), progress)
 
-    def write_paperwork(self) -> list[Path]:
-        return write_paperwork(self.simulation, self.folder / "paperwork")
+    def write_paperwork(self, until: datetime) -> list[Path]:
+        return write_paperwork(self.simulation, self.folder / "paperwork", until)
 
 
-def write_paperwork(simulation: Simulation, folder: Path) -> list[Path]:
-    """All records up to now, one CSV file for each series or kind, named as `plantmrv import` expects."""
-    tables = to_csv(simulation.paperwork(utc_now().replace(microsecond=0)), simulation.plant.zone)
+def write_paperwork(simulation: Simulation, folder: Path, until: datetime) -> list[Path]:
+    """All records up to then, one CSV file for each series or kind, named as `plantmrv import` expects."""
+    tables = to_csv(simulation.paperwork(until.replace(microsecond=0)), simulation.plant.zone)
     # A series is declared complete only once its rows are in.
     names = sorted(tables, key=lambda name: (name == "complete_through", name))
     for name in names:
@@ -100,10 +97,7 @@ def write_paperwork(simulation: Simulation, folder: Path) -> list[Path]:
 
 def _read(path: Path) -> _State:
     try:
-        stated = msgspec.json.decode(path.read_bytes(), type=_Versioned).format
-        if stated > FORMAT:
-            raise InputError(f"has format {stated}, from a newer plantmrv", file=str(path))
-        return msgspec.json.decode(path.read_bytes(), type=_State)
+        return decode_versioned(path.read_bytes(), _State, FORMAT, str(path))
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"is damaged ({error}); start the demo in a new folder", file=str(path)) from None
 

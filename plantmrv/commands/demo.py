@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from calc_service.ledger.store import standing
 from ingest.imports import import_file
 from plant_core.db import agents
+from plant_core.db.connection import Connection
 from plant_core.errors import InputError
 from plant_core.plantfile import Plant
 from plant_core.times import day_start, utc_now
@@ -23,6 +24,7 @@ from simulators.demo import MOST_DAYS, STATE_FILE, Demo
 from simulators.examples import EXAMPLES, example
 
 _ACTOR = "demo"
+_PAPERWORK_EVERY = timedelta(hours=1)
 
 
 @click.command()
@@ -66,10 +68,30 @@ def command(
         plant, document = read_checked(demo.plant_path)
         apply_plant(stack.conn, plant, document, _ACTOR, "the demo's example plant")
         stack.start_server(plant.id)
+        clerk = Clerk(demo)
+        clerk.keep_up(stack.conn, utc_now())
         with Progress(TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()) as progress:
             _open_with_history(stack, demo, progress, lambda: all(map(is_listening, ports)))
         stack.announce()
-        stack.keep_running(plant.id)
+        stack.keep_running(plant.id, lambda: clerk.keep_up(stack.conn, utc_now()))
+
+
+class Clerk:
+    """Loads the simulated plant's records as they come, or a demo left running would find them overdue."""
+
+    def __init__(self, demo: Demo) -> None:
+        self._demo = demo
+        self._due: datetime | None = None
+
+    def keep_up(self, conn: Connection, now: datetime) -> None:
+        if self._due is not None and now < self._due:
+            return
+        self._due = now + _PAPERWORK_EVERY
+        for path in self._demo.write_paperwork(now):
+            try:
+                import_file(conn, self._demo.plant, path.read_bytes(), path.name, None, author=_ACTOR)
+            except InputError as error:  # as when the user has entered a record that a row contradicts
+                say(f"{path} was not loaded:\n{error}")
 
 
 def _open_with_history(
@@ -85,8 +107,6 @@ def _open_with_history(
         progress.update(spooling, completed=done, total=total)
         stack.supervisor.watch()
 
-    for path in demo.write_paperwork():
-        import_file(stack.conn, plant, path.read_bytes(), path.name, None, author=_ACTOR)
     stack.supervisor.wait_for(meters_answer, "the simulator")
     demo.write_history(stack.folder.agent(agent), spooled)
     progress.update(spooling, completed=1, total=1)

@@ -38,7 +38,8 @@ def command(
     logs.configure("simulate")
     simulation.world(utc_now())  # worked out now, so that the first poll is not kept waiting
     if paperwork is not None:
-        click.echo(f"Wrote {len(write_paperwork(simulation, paperwork))} files of records to {paperwork}")
+        written = write_paperwork(simulation, paperwork, utc_now())
+        click.echo(f"Wrote {len(written)} files of records to {paperwork}")
     serve(simulation, ready=lambda: _announce(simulation))
 
 

@@ -10,9 +10,11 @@ from plant_core import keys, wire
 from plant_core.clock import place_batches
 from plant_core.errors import InputError
 from plant_core.records import store
+from plant_core.records.due import whats_due
 from plant_core.records.types import CompleteThrough
-from plant_core.times import DAY, MINUTE, SECOND, to_micros
+from plant_core.times import DAY, MINUTE, SECOND, to_micros, utc_now
 from plant_core.wire.decode import decode_batch
+from plantmrv.commands.demo import Clerk
 from simulators.demo import Demo
 from simulators.examples import EXAMPLES
 from simulators.faults import Kind
@@ -77,7 +79,7 @@ def test_history_under_a_stepping_clock_is_stamped_wrong_and_can_be_put_right(tm
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_paperwork_imports_whole_and_a_restart_adds_no_row_twice(name, tmp_path, conn):
     def imported():
-        for path in Demo.load(tmp_path).write_paperwork():
+        for path in Demo.load(tmp_path).write_paperwork(utc_now()):
             import_file(
                 conn, plant, path.read_bytes(), path.name, path.stem, author="test", options=ImportOptions()
             )
@@ -91,6 +93,23 @@ def test_paperwork_imports_whole_and_a_restart_adds_no_row_twice(name, tmp_path,
     first = imported()
     assert len(first) > 300
     assert imported() == first
+
+
+def test_a_demo_left_running_keeps_its_paperwork_up(tmp_path, conn):
+    demo = Demo.open(tmp_path, days=20, faults=False)
+    plant, clerk = store_plant(conn, demo.plant_path.read_text()), Clerk(demo)
+    began, later = (demo.simulation.origin + timedelta(days=days, hours=12) for days in (2, 15))
+
+    def overdue():
+        return [due.series for due in whats_due(conn, plant, later) if due.overdue]
+
+    clerk.keep_up(conn, began)
+    loaded = store.version(conn, plant.id)
+    clerk.keep_up(conn, began + timedelta(minutes=59))
+    assert store.version(conn, plant.id) == loaded
+    assert "husk_lab" in overdue()
+    clerk.keep_up(conn, later)
+    assert overdue() == []
 
 
 def test_a_folder_keeps_to_its_plant(tmp_path):
