@@ -113,6 +113,28 @@ def place_batches(stamps: Iterable[ClockStamp]) -> list[Placement | None]:
     return [placements[owner] for owner in owners]
 
 
+def place_stream(spans: Sequence[tuple[int, int, Span]]) -> list[Placement | None]:
+    """The placement of each span of one stream, given after its first and last sequence number, in order.
+
+    A batch that turns up inside a gap can open a span within one that reaches across the gap. Taken in
+    turn, the two would look like a monotonic clock that ran back, and so like two boots.
+    """
+    chain: list[Span] = []
+    inner: list[tuple[int, int, Span]] = []  # its position among all the spans, and in the chain
+    reached = 0
+    for position, (first, last, span) in enumerate(spans):
+        if first < reached:
+            inner.append((position, len(chain), span))
+        else:
+            chain.append(span)
+            reached = last
+    placements = place(chain)
+    for position, at, span in inner:
+        cut_short = replace(chain[at - 1], last_monotonic=span.first.monotonic)
+        placements.insert(position, place([*chain[: at - 1], cut_short, span, *chain[at:]])[at])
+    return placements
+
+
 def place(spans: Sequence[Span]) -> list[Placement | None]:
     """The placement of each span of one stream. None where nothing tells the right time, or not yet."""
     placements: list[Placement | None] = []

@@ -1,1 +1,1 @@
-"""Seeded faults against real processes, and a judge of what they cost. See docs/reliability.md."""
+"""Seeded faults against real processes, and a judge of what they cost. See docs/performance.md."""

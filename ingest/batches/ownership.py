@@ -40,11 +40,11 @@ def ownership(conn: Connection, plant: str, agent: str) -> Ownership:
     applied_at = plants.current_version(conn, plant).applied_at
     held = _known.get((plant, agent))
     if held is None or held[0] != applied_at:
-        held = _known[plant, agent] = applied_at, _work_out(plants.versions(conn, plant), agent)
+        held = _known[plant, agent] = applied_at, ownership_under(plants.versions(conn, plant), agent)
     return held[1]
 
 
-def _work_out(versions: list[plants.PlantVersion], agent: str) -> Ownership:
+def ownership_under(versions: list[plants.PlantVersion], agent: str) -> Ownership:
     kept: set[str] = set()
     handed_over: dict[str, int] = {}
     for version in versions:

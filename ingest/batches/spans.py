@@ -1,9 +1,9 @@
 """Keeping a stream's clock spans, and their placement in true time, up to date."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from plant_core.clock import Placement, Span, place
+from plant_core.clock import Placement, Span, place_stream
 from plant_core.db.connection import Connection
 from plant_core.wire import ClockStamp
 from plant_core.wire.decode import Columns
@@ -44,26 +44,6 @@ def span_of_batch(conn: Connection, plant: str, agent: str, stream: bytes, seque
         (sequence, plant, agent, stream),
     )
     return _read(row)
-
-
-def _placements(spans: list[StoredSpan]) -> list[Placement | None]:
-    """A batch that turns up inside a gap can open a span within one that reaches across the gap.
-
-    Taken in turn, the two would look like a monotonic clock that ran back, and so like two boots.
-    """
-    outer: list[StoredSpan] = []
-    inner = []
-    for stored in spans:
-        if outer and stored.first_sequence < outer[-1].last_sequence:
-            inner.append((len(outer), stored))
-        else:
-            outer.append(stored)
-    chain = [stored.span for stored in outer]
-    placed = dict(zip((stored.id for stored in outer), place(chain), strict=True))
-    for at, stored in inner:
-        cut_short = replace(chain[at - 1], last_monotonic=stored.span.first.monotonic)
-        placed[stored.id] = place([*chain[: at - 1], cut_short, stored.span, *chain[at:]])[at]
-    return [placed[stored.id] for stored in spans]
 
 
 class Spans:
@@ -133,8 +113,9 @@ class Spans:
     def _place_again(self) -> list[tuple[int, int]]:
         rows = self._conn.execute(f"{_SELECT} WHERE stream = %s ORDER BY first_sequence", (self._stream,))
         everything = [self._touched.get(row[0], _read(row)) for row in rows]
+        placements = place_stream([(s.first_sequence, s.last_sequence, s.span) for s in everything])
         moved = []
-        for stored, placement in zip(everything, _placements(everything), strict=True):
+        for stored, placement in zip(everything, placements, strict=True):
             if placement != stored.placement:
                 before = stored.window()
                 stored.placement = placement

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from plant_core.clock import Placement
 from plant_core.db.connection import Connection
 
 _PAGE = 200
@@ -23,9 +22,13 @@ class StoredBatch:
     sequence: int
     received_at: datetime
     readings: int
-    used: bool
-    """False if it is unusable, or a re-issue of a batch in another stream."""
+    span: int | None
+    """The first sequence number of its clock span. None if it is unusable, or a re-issue of another batch."""
     message: bytes
+
+    @property
+    def used(self) -> bool:
+        return self.span is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,8 +59,8 @@ def page(
     conn: Connection, plant: str, agent: str, stream: bytes, after: int, limit: int
 ) -> list[StoredBatch]:
     rows = conn.execute(
-        "SELECT sequence, received_at, readings, span IS NOT NULL, message FROM batches"
-        f" WHERE stream = {_STREAM} AND sequence > %s ORDER BY sequence LIMIT %s",
+        "SELECT sequence, received_at, readings, (SELECT first_sequence FROM clock_spans WHERE id = span), message"
+        f" FROM batches WHERE stream = {_STREAM} AND sequence > %s ORDER BY sequence LIMIT %s",
         (plant, agent, stream, after, limit),
         binary=True,
     )
@@ -74,30 +77,11 @@ def between(conn: Connection, plant: str, stream: Stream, first: int, last: int)
         after = found[-1].sequence
 
 
-def covering(conn: Connection, plant: str, stream: Stream, start: int, end: int) -> tuple[int, int] | None:
-    """The first and last sequence number with a reading in a window of corrected time, `end` excluded."""
-    spans = conn.execute(
-        "SELECT id, stream, first_sequence, last_sequence, shift, lead, pivot FROM clock_spans"
-        f" WHERE stream = {_STREAM} AND last_time >= %s AND first_time < %s",
-        (plant, stream.agent, stream.id, start, end),
-    ).fetchall()
-    ends = []
-    for span, number, first, last, *placement in spans:
-        low, high = (Placement(*placement).earliest_stamp(time) for time in (start, end))
-        [found] = conn.execute(
-            "SELECT min(sequence), max(sequence) FROM batches WHERE stream = %s AND sequence BETWEEN %s AND %s"
-            " AND span = %s AND last_stamp >= %s AND first_stamp < %s",
-            (number, first, last, span, low, high),
-        )
-        ends += [sequence for sequence in found if sequence is not None]
-    return (min(ends), max(ends)) if ends else None
-
-
-def clock_witnesses(conn: Connection, plant: str, stream: Stream) -> list[int]:
-    """The sequence numbers whose headers `clock.place_batches` needs to place any of a stream's batches."""
+def late(conn: Connection, plant: str, stream: Stream) -> list[int]:
+    """The sequence numbers of the batches that turned up inside declared gaps, ascending."""
     rows = conn.execute(
-        f"SELECT DISTINCT unnest(ARRAY[first_sequence, last_sequence]) FROM clock_spans WHERE stream = {_STREAM}"
-        " ORDER BY 1",
+        "SELECT sequence FROM gaps JOIN batches USING (stream)"
+        f" WHERE stream = {_STREAM} AND sequence BETWEEN first_sequence AND last_sequence ORDER BY sequence",
         (plant, stream.agent, stream.id),
     )
     return [sequence for (sequence,) in rows]

@@ -7,7 +7,7 @@ import pytest
 
 from plant_core import wire
 from plant_core.clock import place_batches
-from plant_core.db import agents, batches, readings, stale
+from plant_core.db import agents, readings, stale
 from plant_core.times import DAY, HOUR, MINUTE, SECOND, from_micros, to_micros
 from plant_core.wire.decode import decode_batch
 from plant_core.wire.series import by_point, merge
@@ -143,16 +143,6 @@ def test_the_database_the_view_and_the_headers_agree(conn, kiln):
             readings.after(conn, "works", [COAL], times[at] + 1, 4)[COAL].times.tolist()
             == times[at + 1 : at + 5]
         )
-
-    # A verifier who is given a window's batches and the witnesses places the window just the same.
-    [stream] = batches.streams(conn, "works")
-    first, last = batches.covering(conn, "works", stream, times[-30], times[-10])
-    assert [batch.message for batch in batches.between(conn, "works", stream, first, last)] == box.messages[
-        -30:-10
-    ]
-    given = sorted({*range(first, last + 1), *batches.clock_witnesses(conn, "works", stream)})
-    assert len(given) < len(times)
-    assert from_headers([box.messages[n - 1] for n in given]).times.tolist() == [times[n - 1] for n in given]
 
 
 def test_a_slow_answer_does_not_set_the_servers_time():

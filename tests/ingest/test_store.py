@@ -109,6 +109,9 @@ def test_a_declared_gap_moves_the_acknowledgement_and_a_late_batch_still_counts(
     for _ in range(2):
         assert kiln.deliver(conn, messages[2]).acks[0].sequence == 6
     assert (stored(conn), causes(conn)) == ([0, 2, 4, 5], {})
+    [stream] = batches.streams(conn, "works")
+    assert batches.late(conn, "works", stream) == [3]
+    assert [batch.span for batch in batches.between(conn, "works", stream, 1, 6)] == [1, 1, 1, 1]
 
 
 def test_an_authentic_but_unusable_message_takes_its_number(conn, kiln):
