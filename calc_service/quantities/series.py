@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from plant_core.wire.series import is_rising
+
 Times = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -27,7 +29,7 @@ class Series(NamedTuple):
         finite = np.isfinite(values)
         if np.count_nonzero(finite) < len(values):  # on a few readings, several times faster than `all`
             times, values = times[finite], values[finite]
-        if not np.count_nonzero(times[1:] <= times[:-1]):
+        if is_rising(times):
             return Series(times, values)
         order = np.lexsort((values, times))
         times, values = times[order], values[order]

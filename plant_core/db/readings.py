@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant_core.clock import Placement
+from plant_core.db.binary import POSTGRES_EPOCH as POSTGRES_EPOCH
 from plant_core.db.connection import Connection
 from plant_core.times import DAY, from_micros, now_micros
 from plant_core.wire import Quality
 from plant_core.wire.series import Readings, merge
 
-POSTGRES_EPOCH = 946_684_800_000_000  # binary timestamps count from 2000
 _ALL_TIME = 2**61
 _PACKED = np.dtype([("stamp", ">i8"), ("value", ">f8"), ("quality", ">i2")])
 # A query is planned over every chunk in its range, so a search looks nearby first.
@@ -21,7 +21,7 @@ _SPANS_AT_ONCE = 4
 
 _PACKING = "string_agg(timestamptz_send(stamp) || float8send(value) || int2send(quality), '')"
 _IN_TIME = (
-    "stamp >= %(low)s AND stamp < %(high)s AND minute_of(stamp) BETWEEN minute_of(%(low)s) AND %(high)s"
+    "stamp >= %(low)s AND stamp < %(high)s AND bucket_of(stamp) BETWEEN bucket_of(%(low)s) AND %(high)s"
 )
 _EACH_ALONE = f"""
     SELECT id, (SELECT {_PACKING} FROM (SELECT * FROM readings WHERE series = id AND {_IN_TIME} {{}}) found)
@@ -79,13 +79,6 @@ def latest(conn: Connection, plant: str, points: Iterable[str], *, good: bool = 
     return {name: _rows(readings)[-1] for name, readings in found.items() if len(readings)}
 
 
-def first_time(conn: Connection, plant: str, not_before: int | None = None) -> int | None:
-    """The time of the plant's first reading."""
-    names = [name for (name,) in conn.execute("SELECT name FROM points WHERE plant = %s", (plant,))]
-    found = _nearest(conn, plant, names, not_before, None, 1, good=False, backwards=False)
-    return min((int(readings.times[0]) for readings in found.values() if len(readings)), default=None)
-
-
 def page(
     conn: Connection, plant: str, point: str, start: int | None, end: int | None, limit: int
 ) -> tuple[list[Reading], int | None]:
@@ -117,7 +110,7 @@ def _nearest(
 ) -> dict[str, Readings]:
     found = {name: merge([]) for name in points}
     direction = "DESC" if backwards else "ASC"
-    clause = f"ORDER BY minute_of(stamp) {direction}, stamp {direction} LIMIT {count:d}"
+    clause = f"ORDER BY bucket_of(stamp) {direction}, stamp {direction} LIMIT {count:d}"
     if good:
         clause = f"AND quality = 0 {clause}"
 

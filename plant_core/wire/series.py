@@ -40,9 +40,17 @@ def merge(parts: Sequence[Readings]) -> Readings:
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.qualities for part in parts]),
         )
-    if not np.count_nonzero(whole.times[1:] <= whole.times[:-1]):
+    if is_rising(whole.times):
         return whole
-    return whole[np.lexsort((whole.values, whole.qualities, whole.times))]
+    # Parts in order, as parallel scans give them, merge in linear time. Only equal times need a full sort.
+    whole = whole[np.argsort(whole.times, kind="stable")]
+    return (
+        whole if is_rising(whole.times) else whole[np.lexsort((whole.values, whole.qualities, whole.times))]
+    )
+
+
+def is_rising(times: NDArray[np.int64]) -> bool:
+    return not np.count_nonzero(times[1:] <= times[:-1])  # on a few readings, several times faster than `any`
 
 
 def by_point(columns: Columns, placement: Placement) -> dict[str, Readings]:

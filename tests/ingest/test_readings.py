@@ -44,7 +44,6 @@ def test_queries_agree_with_a_plain_list(conn, kiln):
 
     latest = readings.latest(conn, "works", POINTS, good=True)
     assert {point: r.time for point, r in latest.items()} == {p: times(p, good=True)[-1] for p in POINTS[:2]}
-    assert readings.first_time(conn, "works") == rows[0][0]
 
     for limit in (1, 16):
         paged, cursor = [], T0 - 40 * DAY

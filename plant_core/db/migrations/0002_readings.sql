@@ -86,11 +86,11 @@ CREATE TABLE readings (
     series  integer NOT NULL,
     quality smallint NOT NULL
 );
--- Readings of one minute share an index entry, which makes the index a quarter of the size at 1 Hz.
--- A query by time must therefore bound minute_of(stamp) too.
-CREATE FUNCTION minute_of(stamp timestamptz) RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
-    RETURN date_bin(interval '1 minute', stamp, timestamptz '2000-01-01 00:00+00');
-CREATE INDEX readings_by_series ON readings (series, minute_of(stamp));
+-- Readings of five minutes share an index entry, which halves the index. A longer time would save little
+-- more, and each live pass reads the whole of the latest. A query by time must bound bucket_of(stamp) too.
+CREATE FUNCTION bucket_of(stamp timestamptz) RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    RETURN date_bin(interval '5 minutes', stamp, timestamptz '2000-01-01 00:00+00');
+CREATE INDEX readings_by_series ON readings (series, bucket_of(stamp));
 
 CREATE TABLE batches (
     sequence    bigint NOT NULL,

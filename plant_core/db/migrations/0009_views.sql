@@ -55,12 +55,12 @@ SELECT plant, name AS point, start_time AS time, value, low, high, interval_unit
        coalesce(1 - missing / nullif(measured + bridged + imported + substituted + missing, 0), 1) AS coverage
 FROM days JOIN points ON id = days.point JOIN point_meanings USING (point);
 
--- `time` is corrected for the agent's clock, so no index holds it. `stamp_minute` is indexed.
+-- `time` is corrected for the agent's clock, so no index holds it. `stamp_bucket` is indexed.
 CREATE VIEW reporting.readings AS
 SELECT placed.plant, placed.point, time,
        CASE WHEN quality = 0 THEN value * scale + "offset" END AS value, reading_unit AS unit,
        (ARRAY['good', 'no_reply', 'refused', 'sentinel', 'device_fault'])[quality + 1] AS quality,
-       value AS raw, minute_of(stamp) AS stamp_minute
+       value AS raw, bucket_of(stamp) AS stamp_bucket
 FROM placed_readings placed
 JOIN points ON (points.plant, points.name) = (placed.plant, placed.point)
 JOIN point_meanings ON point_meanings.point = id
