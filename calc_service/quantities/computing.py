@@ -1,6 +1,6 @@
 """A plant's intervals from all its readings at once, with no database: what a verifier runs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -38,6 +38,9 @@ class Computed:
             for name in points
             if name in self.grids
         }
+
+    def parts(self, point: str, spans: Sequence[tuple[datetime, datetime]]) -> list[Total]:
+        return [self.totals([point], *span)[point] for span in spans] if point in self.grids else []
 
     def days(self, points: Iterable[str], first: date, last: date) -> dict[str, list[Total]]:
         bounds = day_slots(first, last, self.basis.plant.zone)

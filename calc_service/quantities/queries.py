@@ -1,6 +1,6 @@
 """Stored figures for any span of time. A point that has never had a value is left out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 from calc_service.quantities import progress, rows
@@ -88,6 +88,16 @@ def totals(
         )
         for index, name in enumerate(ids)
     }
+
+
+def parts(
+    conn: Connection, plant: Plant, point: str, spans: Sequence[tuple[datetime, datetime]]
+) -> list[Total]:
+    """What `totals` gives for each of many short spans, in one query."""
+    ids, held = _with_values(conn, plant, [point]), measure(plant, point)
+    wanted = [Wanted(ids[point], *slots_between(*span)) for span in spans] if ids else []
+    found = rows.read(conn, "intervals", wanted)
+    return [each.grid.total(held, first, end) for (_, first, end), each in zip(wanted, found, strict=True)]
 
 
 def _midnights(plant: Plant, slot: int) -> tuple[int, int]:

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import msgspec
 import numpy as np
 
-from calc_service.quantities.grid import COLUMNS, LAST_SLOT, Doubts, Grid
+from calc_service.quantities.grid import COLUMNS, LAST_SLOT, LEAST, MOST, Doubts, Grid
 from calc_service.quantities.series import Times
+from plant_core.db import binary
 from plant_core.db.connection import Connection
-from plant_core.db.readings import POSTGRES_EPOCH
 from plant_core.times import INTERVAL, SECOND
 
 Table = Literal["intervals", "days"]
@@ -17,6 +17,7 @@ Table = Literal["intervals", "days"]
 _START = f"to_timestamp({{}} * {INTERVAL // SECOND}::float8)"
 _PACKED = np.dtype([("start", ">i8"), ("numbers", ">f8", len(COLUMNS))])
 _STORED = (*COLUMNS, "doubts")
+_FEWEST_WORTH_A_COPY = 16
 _decode_doubts = msgspec.json.Decoder(dict[int, Doubts]).decode
 
 
@@ -85,20 +86,55 @@ def read(conn: Connection, table: Table, wanted: Sequence[Wanted]) -> list[Rows]
 def _unpack(point: int, packed: bytes | None, doubts: str | None) -> Rows:
     table = np.frombuffer(packed or b"", _PACKED)
     table = table[np.argsort(table["start"], kind="stable")]
-    slots = (table["start"].astype(np.int64) + POSTGRES_EPOCH) // INTERVAL
+    slots = (table["start"].astype(np.int64) + binary.POSTGRES_EPOCH) // INTERVAL
     by_slot = _decode_doubts(doubts) if doubts else {}
     by_index = dict(zip(slots.searchsorted(list(by_slot)).tolist(), by_slot.values(), strict=True))
     return Rows(point, slots, Grid(0, np.ascontiguousarray(table["numbers"].T, np.float64), by_index))
 
 
 def write(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
-    """Insert or replace rows. One that has not changed is left alone."""
-    parts = [part for part in parts if len(part.slots)]
-    if not parts:
-        return
-    grid = joined(parts)
+    """Insert or replace rows."""
+    if long := [part for part in parts if _is_long_and_plain(part)]:
+        _copy(conn, table, long)
+    if others := [part for part in parts if len(part.slots) and not _is_long_and_plain(part)]:
+        _upsert(conn, table, others)
+
+
+def _is_long_and_plain(part: Rows) -> bool:
+    count = len(part.slots)
+    return count >= _FEWEST_WORTH_A_COPY and part.slots[-1] - part.slots[0] < count and not part.grid.doubts
+
+
+def _keys(parts: Sequence[Rows]) -> tuple[Times, Times]:
+    """Each row's point and slot."""
     points = np.repeat([part.point for part in parts], [len(part.slots) for part in parts])
-    columns = [points, np.concatenate([part.slots for part in parts]), *grid.data]
+    return points, np.concatenate([part.slots for part in parts])
+
+
+def _copy(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
+    runs = [(part.point, int(part.slots[0]), int(part.slots[-1])) for part in parts]
+    conn.execute(
+        f"""
+        DELETE FROM {table} WHERE ctid = ANY(ARRAY(
+            SELECT held.ctid FROM unnest(%s::int[], %s::int[], %s::int[]) AS run (id, first, last), LATERAL (
+                SELECT ctid FROM {table} WHERE point = id
+                AND start_time BETWEEN {_START.format("first")} AND {_START.format("last")} OFFSET 0
+            ) AS held
+        ))
+        """,
+        [array(column) for column in zip(*runs, strict=True)],
+        prepare=False,
+    )
+    points, slots = _keys(parts)
+    starts = slots * INTERVAL - binary.POSTGRES_EPOCH
+    encoded = binary.encode(*joined(parts).data, points.astype(np.int32), starts, nullable=(LEAST, MOST))
+    binary.copy_in(conn, f"{table} ({', '.join(COLUMNS)}, point, start_time)", [encoded])
+
+
+def _upsert(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
+    """A row that has not changed is left alone."""
+    grid = joined(parts)
+    columns = [*_keys(parts), *grid.data]
     names, new = ", ".join(_STORED), ", ".join(f"excluded.{name}" for name in _STORED)
     conn.execute(
         f"""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from plant_core.times import INTERVAL, from_micros, local_day
 
 SOURCE = "quantities"
 _ROWS_IN_A_STATEMENT = 30_000
+_DAYS_IN_A_STATEMENT = 500
 
 Slots = tuple[int, int]
 
@@ -95,12 +97,16 @@ class Sink:
         self.write_intervals()
         self._write_findings()
         progress.save_checkpoints(self.conn, self._checkpoints)
-        days = []
-        for name in self.basis.measures:
-            runs = [*self.written.get(name, ()), (was_open, open_day)]
-            bounds = {day for first, end in runs for day in self._days_of(first, min(end, open_day))}
-            days += self._summed(name, sorted(bounds))
-        rows.write(self.conn, "days", days)
+        ended = cache(lambda first, end: self._days_of(first, min(end, open_day)))
+        wanted = [
+            (name, day)
+            for name in self.basis.measures
+            for day in sorted(
+                {day for run in (*self.written.get(name, ()), (was_open, open_day)) for day in ended(*run)}
+            )
+        ]
+        for at in range(0, len(wanted), _DAYS_IN_A_STATEMENT):
+            self._sum_days(wanted[at : at + _DAYS_IN_A_STATEMENT])
 
     def _days_of(self, first: int, end: int) -> list[Slots]:
         if first >= end:
@@ -109,22 +115,15 @@ class Sink:
         last = from_micros(end * INTERVAL) - timedelta(microseconds=1)
         return day_slots(local_day(from_micros(first * INTERVAL), zone), local_day(last, zone), zone)
 
-    def _summed(self, name: str, days: list[Slots]) -> list[Rows]:
-        point = self.ids[name]
-        found = zip(
-            days, rows.read(self.conn, "intervals", [Wanted(point, *day) for day in days]), strict=True
-        )
-        sums = {
-            first: each.grid.summed(self.basis.measures[name])
-            for (first, _), each in found
-            if len(each.slots)
-        }
-        if not sums:
-            return []
-        doubts = {index: own for index, (_, own) in enumerate(sums.values()) if own}
-        return [
-            Rows(point, np.array(list(sums)), Grid(0, np.array([row for row, _ in sums.values()]).T, doubts))
-        ]
+    def _sum_days(self, wanted: list[tuple[str, Slots]]) -> None:
+        found = rows.read(self.conn, "intervals", [Wanted(self.ids[name], *day) for name, day in wanted])
+        days = []
+        for (name, (first, _)), each in zip(wanted, found, strict=True):
+            if len(each.slots):
+                numbers, doubts = each.grid.summed(self.basis.measures[name])
+                day = Grid(first, np.array([numbers]).T, {first: doubts} if doubts else {})
+                days.append(Rows.of(each.point, day))
+        rows.write(self.conn, "days", days)
 
     def _write_findings(self) -> None:
         if self._windows:

@@ -109,6 +109,17 @@ def test_the_open_interval_is_included_and_all_is_cut_at_as_of(conn):
     assert quantities.first_reading(conn, works.plant) == at(0)
 
 
+def test_parts_are_the_totals_of_each_span(conn):
+    works = Works(conn, {"x": COUNTER, "silent": COUNTER})
+    works.add(x=steady(minutes(0, 120)))
+    works.refresh(2 * HOUR)
+    spans = [(at(0), at(HOUR)), (at(HOUR), at(1.25 * HOUR)), (at(3 * HOUR), at(4 * HOUR))]
+    parts = quantities.parts(conn, works.plant, "plc.x", spans)
+    assert [part.value for part in parts] == pytest.approx([12, 3, 0])  # at 12 t/h
+    assert parts == [quantities.totals(conn, works.plant, ["plc.x"], *span)["plc.x"] for span in spans]
+    assert quantities.parts(conn, works.plant, "plc.silent", spans) == []
+
+
 def test_late_data_replaces_a_gap_and_withdraws_its_finding(conn):
     works = Works(conn, {"x": RATE})
     works.add(x=lively(minutes(0, 180, (60, 120)), 12))
