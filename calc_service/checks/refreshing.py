@@ -1,20 +1,13 @@
 """Keeps the stored checks up to date: each quarter hour, and when a record, late data or the plant file comes."""
 
-import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta
-
-import psycopg
+from datetime import date, datetime
 
 from calc_service import quantities
-from calc_service.checks import store, verdicts
-from calc_service.checks.catalogue import checks_of
 from calc_service.checks.facts import Facts
-from calc_service.checks.judging import results_of
-from calc_service.checks.model import Check, CheckState
-from calc_service.findings import store as findings
+from calc_service.checks.round import TICK, Round
 from calc_service.ledger import progress
 from calc_service.ledger import store as ledger
 from calc_service.ledger.stored_evidence import StoredQuantities
@@ -22,18 +15,14 @@ from calc_service.quantities import Total
 from plant_core.db import plants
 from plant_core.db.connection import Connection
 from plant_core.errors import Unavailable
-from plant_core.logs import redact
 from plant_core.plantfile import Plant
 from plant_core.records import store as records
-from plant_core.times import INTERVAL, from_micros, to_micros, utc_now
-
-log = logging.getLogger(__name__)
+from plant_core.times import INTERVAL, from_micros, to_micros
 
 FORMAT = 1
 """Raise it when a check would judge differently, and all stored results are worked out again."""
 
 _SHORTEST_REST, _LONGEST_REST = 4.0, 15.0
-_TICK = timedelta(microseconds=1)
 
 
 class Checker:
@@ -74,9 +63,9 @@ def refresh(conn: Connection, plant_id: str) -> bool:
     if row == (FORMAT, basis, papers, until) and not late:
         return False
     anew = row is None or row[:2] != (FORMAT, basis) or row[3] is None or until is None
-    changed = None if anew or row is None else min(filter(None, (row[3] + _TICK, reached.checks_from, until)))
+    changed = None if anew or row is None else min(filter(None, (row[3] + TICK, reached.checks_from, until)))
     facts = _facts(conn, version.plant, reached.origin, until) if reached.origin and until else None
-    _refresh_all(conn, version.plant, facts, changed)
+    Round(conn, version.plant).run(facts, changed)
     conn.execute(
         "INSERT INTO check_progress VALUES (%s, %s, %s, %s, %s) ON CONFLICT (plant) DO UPDATE SET"
         " format = excluded.format, basis = excluded.basis, records = excluded.records, as_of = excluded.as_of",
@@ -84,76 +73,6 @@ def refresh(conn: Connection, plant_id: str) -> bool:
     )
     progress.save(conn, plant_id, replace(reached, checks_from=None))
     return True
-
-
-def _refresh_all(conn: Connection, plant: Plant, facts: Facts | None, changed: datetime | None) -> None:
-    """`changed` is None when all is to be done again."""
-    checks, owed = checks_of(plant), store.owed(conn, plant.id)
-    held = {state.name: state for state in store.states(conn, plant.id)}
-    if gone := held.keys() - {check.name for check in checks}:
-        store.forget(conn, plant.id, gone)
-        for name in gone:
-            findings.sync(conn, plant.id, _source(name), [])
-            findings.sync(conn, plant.id, _source(name, "crash"), [])
-    for check in checks:
-        before = held.get(check.name)
-        if facts is None:
-            store.put_state(conn, plant.id, verdicts.state_of(check, [], [], utc_now()), before)
-            continue
-        since = None if changed is None or before is None else _since(check, facts, before, changed, owed)
-        try:
-            with conn.transaction():
-                _refresh_one(conn, check, facts, since, before, check.name in owed)
-        except psycopg.OperationalError:
-            raise  # the database's trouble, and not this check's
-        except Exception as error:
-            log.exception("the check %s crashed", check.name, extra={"plant": plant.id})
-            cause = redact(f"{type(error).__name__}: {error}")[:300]
-            state, finding = verdicts.crashed(check, cause, since or facts.origin)
-            store.put_state(conn, plant.id, state, before, owed_from=since or facts.origin)
-            findings.sync(conn, plant.id, _source(check.name, "crash"), [finding])
-
-
-def _since(
-    check: Check, facts: Facts, before: CheckState, changed: datetime, owed: dict[str, datetime]
-) -> datetime:
-    reaches = [changed, owed.get(check.name, changed)]
-    if check.fresh_for and check.name not in owed:
-        # Paperwork is marked complete, and the claim is taken on, well after the times that they are about.
-        reaches.append(before.checked_through + _TICK if before.checked_through else facts.origin)
-    if check.waits_on:
-        reaches.append(facts.complete_through.get(check.waits_on, facts.origin) + _TICK)
-    return max(min(reaches), facts.origin)
-
-
-def _refresh_one(
-    conn: Connection,
-    check: Check,
-    facts: Facts,
-    since: datetime | None,
-    before: CheckState | None,
-    crashed: bool,
-) -> None:
-    plant = facts.plant.id
-    new = list(results_of(check, replace(facts, since=since or facts.origin)))
-    through = before.checked_through if before else None
-    untouched = since is not None and not new and (through is None or through < since)
-    if untouched and not crashed and not check.fresh_for:
-        return
-    store.replace_results(conn, plant, check.name, since, new)
-    found = verdicts.findings_of(check, store.turning_points(conn, plant, check.name))
-    state = verdicts.state_of(check, store.latest(conn, plant, check.name), found, facts.until)
-    findings.sync(
-        conn, plant, _source(check.name), found + verdicts.starved(check, state, facts.origin, facts.until)
-    )
-    if crashed:
-        findings.sync(conn, plant, _source(check.name, "crash"), [])
-    if state != before or crashed:
-        store.put_state(conn, plant, state, before)
-
-
-def _source(name: str, about: str = "check") -> str:
-    return f"{about}:{name}"
 
 
 class _StoredQuantities(StoredQuantities):

@@ -1,16 +1,19 @@
 """The checks' results and states in the database."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import astuple, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields
 from datetime import datetime
 from itertools import groupby
+from typing import Any
 
 from calc_service.checks.model import CheckState, Result, State
 from plant_core.db import changes
 from plant_core.db.connection import Connection
 
 _RESULT = "start_time, time, state, detail, code, marginal"
-_OF_CHECK = "FROM check_results WHERE plant = %(plant)s AND name = %(name)s"
+_OF_CHECK = "FROM check_results WHERE plant = %(plant)s AND name = wanted"
+_EACH_CHECK = "unnest(%(names)b::text[], %(starts)b::timestamptz[]) AS checks (wanted, since)"
+_SINCE = "time >= coalesce(since, '-infinity')"
 _STATE = [field.name for field in fields(CheckState)]
 
 
@@ -38,7 +41,8 @@ def results(
     """One check's results by their time. `start` is included, and `end` is not."""
     order = "time DESC, place DESC" if newest_first else "time, place"
     rows = conn.execute(
-        f"SELECT {_RESULT} {_OF_CHECK} AND time >= coalesce(%(start)s::timestamptz, '-infinity')"
+        f"SELECT {_RESULT} FROM check_results WHERE plant = %(plant)s AND name = %(name)s"
+        " AND time >= coalesce(%(start)s::timestamptz, '-infinity')"
         " AND time < coalesce(%(end)s::timestamptz, 'infinity') AND state = coalesce(%(state)s, state)"
         f" ORDER BY {order} LIMIT %(limit)s",
         {"plant": plant, "name": name, "start": start, "end": end, "state": state, "limit": limit},
@@ -46,44 +50,65 @@ def results(
     return [Result(*row) for row in rows]
 
 
-def latest(conn: Connection, plant: str, name: str) -> list[Result]:
-    rows = conn.execute(
-        f"SELECT {_RESULT} {_OF_CHECK} AND time = (SELECT max(time) {_OF_CHECK}) ORDER BY place",
-        {"plant": plant, "name": name},
-    )
-    return [Result(*row) for row in rows]
+Starts = Mapping[str, datetime | None]
+"""For each check, an instant from which its results are meant; None for all of them."""
 
 
-def turning_points(conn: Connection, plant: str, name: str) -> list[Result]:
-    """The failures, and the first clear pass after each."""
-    rows = conn.execute(
-        f"""
+def results_since(conn: Connection, plant: str, starts: Starts) -> dict[str, list[Result]]:
+    return _of_each(conn, plant, starts, f"SELECT {_RESULT}, place {_OF_CHECK} AND {_SINCE}")
+
+
+def latest(conn: Connection, plant: str, names: Collection[str]) -> dict[str, list[Result]]:
+    """Each check's results of the latest time that has any."""
+    query = f"SELECT {_RESULT}, place {_OF_CHECK} AND time = (SELECT max(time) {_OF_CHECK})"
+    return _of_each(conn, plant, dict.fromkeys(names), query)
+
+
+def turning_points(conn: Connection, plant: str, names: Collection[str]) -> dict[str, list[Result]]:
+    """Each check's failures, and the first clear pass after each."""
+    query = f"""
         WITH failures AS (SELECT {_RESULT}, place {_OF_CHECK} AND state = 'failed')
         SELECT * FROM failures UNION SELECT pass.* FROM failures AS failure, LATERAL (
             SELECT {_RESULT}, place {_OF_CHECK} AND state = 'passed' AND NOT marginal
             AND (time, place) > (failure.time, failure.place) ORDER BY time, place LIMIT 1
-        ) AS pass ORDER BY time, place
-        """,
-        {"plant": plant, "name": name},
+        ) AS pass"""
+    return _of_each(conn, plant, dict.fromkeys(names), query)
+
+
+def _of_each(conn: Connection, plant: str, starts: Starts, query: str) -> dict[str, list[Result]]:
+    """A plant has hundreds of checks, which all have a result at midnight, so one statement serves them all."""
+    found: dict[str, list[Result]] = {name: [] for name in starts}
+    rows = conn.execute(
+        f"SELECT wanted, {_RESULT} FROM {_EACH_CHECK}, LATERAL ({query} OFFSET 0) AS found ORDER BY time, place",
+        _parameters(plant, starts),
     )
-    return [Result(*row[:-1]) for row in rows]
+    for name, *result in rows:
+        found[name].append(Result(*result))
+    return found
+
+
+def _parameters(plant: str, starts: Starts) -> dict[str, Any]:
+    return {"plant": plant, "names": list(starts), "starts": list(starts.values())}
 
 
 def replace_results(
-    conn: Connection, plant: str, name: str, since: datetime | None, new: Sequence[Result]
+    conn: Connection, plant: str, starts: Starts, new: Mapping[str, Sequence[Result]]
 ) -> None:
-    """Make these a check's results from an instant on."""
-    if results(conn, plant, name, start=since) == list(new):
+    """Make `new` the results of each check in `starts`, from its instant on."""
+    if not starts:
         return
     conn.execute(
-        f"DELETE {_OF_CHECK} AND time >= coalesce(%(since)s::timestamptz, '-infinity')",
-        {"plant": plant, "name": name, "since": since},
+        "DELETE FROM check_results WHERE ctid = ANY(ARRAY("
+        f"SELECT held.ctid FROM {_EACH_CHECK}, LATERAL (SELECT ctid {_OF_CHECK} AND {_SINCE} OFFSET 0) AS held))",
+        _parameters(plant, starts),
+        prepare=False,
     )
     with conn.cursor().copy(f"COPY check_results (plant, name, place, {_RESULT}) FROM STDIN") as copy:
-        for _, together in groupby(new, lambda result: result.time):
-            for place, each in enumerate(together):
-                row = each.start, each.time, each.state, each.detail, each.code, each.marginal
-                copy.write_row((plant, name, place, *row))
+        for name in starts:
+            for _, together in groupby(new[name], lambda result: result.time):
+                for place, each in enumerate(together):
+                    row = each.start, each.time, each.state, each.detail, each.code, each.marginal
+                    copy.write_row((plant, name, place, *row))
 
 
 def owed(conn: Connection, plant: str) -> dict[str, datetime]:
@@ -94,21 +119,22 @@ def owed(conn: Connection, plant: str) -> dict[str, datetime]:
     return dict(rows.fetchall())
 
 
-def put_state(
+def put_states(
     conn: Connection,
     plant: str,
-    state: CheckState,
-    before: CheckState | None,
+    new: Sequence[CheckState],
+    held: Mapping[str, CheckState],
     owed_from: datetime | None = None,
 ) -> None:
     columns = [*_STATE, "owed_from"]
-    conn.execute(
+    conn.cursor().executemany(
         f"INSERT INTO check_states (plant, {', '.join(columns)}) VALUES (%s{', %s' * len(columns)})"
         f" ON CONFLICT (plant, name) DO UPDATE SET {', '.join(f'{each} = excluded.{each}' for each in columns)}",
-        (plant, *astuple(state), owed_from),
+        [(plant, *(getattr(state, field) for field in _STATE), owed_from) for state in new],
     )
-    if before is not None and before.state != state.state:
-        changes.publish(conn, plant, "check", {"name": state.name, "state": state.state})
+    for state in new:
+        if held.get(state.name, state).state != state.state:
+            changes.publish(conn, plant, "check", {"name": state.name, "state": state.state})
 
 
 def forget(conn: Connection, plant: str, names: Collection[str]) -> None:
