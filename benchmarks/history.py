@@ -1,7 +1,8 @@
 """Refreshing the ER, and the overview page, with ten years of history beside one year.
 
 Each has a database of its own with the example cement works: every interval, a reading an hour, a weekly lab
-result for each fuel, and six hours of outage a month. The two take turns, and each refresh follows a new batch.
+result for each fuel, and six hours of outage a month, whose alarms nobody has acknowledged. The two take turns, and
+each refresh follows a new batch.
 """
 
 import statistics
@@ -13,7 +14,6 @@ import numpy as np
 
 from benchmarks.plant import EXAMPLE_POINTS, Works
 from benchmarks.support import Bench, ratios, spread
-from calc_service import alarms
 from calc_service.access.bootstrap import sign_in_link
 from calc_service.ledger import store
 from calc_service.scheduler.stages import PlantWork
@@ -44,10 +44,6 @@ class _Aged:
             )
         self.work = PlantWork("works")
         self.work.run(self.conn, utc_now())
-        # As if each outage had been found and acknowledged in its day.
-        for alarm in alarms.open_alarms(self.conn, "works"):
-            alarms.acknowledge(self.conn, "works", alarm.id, "benchmark")
-        self.conn.execute("UPDATE findings SET updated_at = end_time WHERE end_time < now()")
         self.conn.execute("VACUUM ANALYZE")
         _, self.http = stack.enter_context(bench.api(database))
         del self.http.headers["Authorization"]

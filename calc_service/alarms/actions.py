@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from calc_service.alarms import store
 from calc_service.alarms.store import Alarm
+from calc_service.findings import store as findings
 from plant_core.db import audit, plants
 from plant_core.db.connection import Connection
 from plant_core.errors import InputError
@@ -17,7 +18,11 @@ def acknowledge(conn: Connection, plant: str, alarm: int, actor: str, text: str 
     with store.changing(conn, plant):
         if _open(conn, plant, alarm).state != "acknowledged":
             store.update(conn, alarm, state="acknowledged", acknowledged_by=actor, shelved_until=None)
-            conn.execute("UPDATE alarm_findings SET latched = false WHERE alarm = %s", (alarm,))
+            released = conn.execute(
+                "UPDATE alarm_findings SET latched = false WHERE alarm = %s AND latched RETURNING key",
+                (alarm,),
+            )
+            findings.mark(conn, plant, [key for (key,) in released])
             return _record(conn, plant, alarm, actor, "acknowledged", text)
         return comment(conn, plant, alarm, actor, text) if text.strip() else store.get(conn, plant, alarm)
 

@@ -13,14 +13,6 @@ from calc_service.findings import store as findings
 from plant_core.db.connection import Connection
 from plant_core.plantfile import Plant
 
-# A finding bears the time that its transaction began, which may be well before it could be seen.
-_NEW_FINDINGS = """
-    SELECT key FROM findings f
-    WHERE plant = %(plant)s AND withdrawn_at IS NULL AND end_time IS NOT NULL
-    AND updated_at >= coalesce(
-        (SELECT seen_to - interval '2 min' FROM alarm_progress WHERE plant = %(plant)s), '-infinity')
-    AND NOT EXISTS (SELECT FROM alarm_findings linked WHERE (linked.plant, linked.key) = (f.plant, f.key))"""
-
 
 @dataclass(frozen=True, slots=True)
 class _Link:
@@ -28,13 +20,20 @@ class _Link:
     latched: bool
 
 
-def refresh(conn: Connection, plant: Plant, now: datetime) -> None:
-    """Bring a plant's alarms up to date. Call it after the findings are, and every few seconds for the delays."""
+def refresh(conn: Connection, plant: Plant, now: datetime, *, same_rules: bool = False) -> None:
+    """Bring a plant's alarms up to date. Call it after the findings are, and every few seconds for the delays.
+
+    `same_rules` says that the plant file is that of the last call. Then, unless a finding has changed or a delay is
+    running, there is nothing to do, however many findings wait to be acknowledged.
+    """
     with store.changing(conn, plant.id):
         findings.sync(conn, plant.id, links.SOURCE, links.link_findings(conn, plant, now))
+        changed = findings.take_marked(conn, plant.id)
+        if same_rules and not changed and not _any_delay_runs(conn, plant.id, now):
+            return
         alarms = {alarm.cause: alarm for alarm in store.open_alarms(conn, plant.id, with_pending=True)}
         linked = _links(conn, plant.id)
-        current = _current_findings(conn, plant, alarms, linked)
+        current = _current_findings(conn, plant, alarms, linked, changed)
         owners = {key: link.cause for key, link in linked.items() if link.latched}
         causes = causes_of(plant, current, owners)
         step = _Step(conn, plant, now, linked)
@@ -43,11 +42,15 @@ def refresh(conn: Connection, plant: Plant, now: datetime) -> None:
         for key, alarm in alarms.items():
             if key not in causes:
                 step.absent(alarm, causes)
-        conn.execute(
-            "INSERT INTO alarm_progress VALUES (%s, now()) ON CONFLICT (plant) DO UPDATE SET seen_to = now()"
-            " WHERE alarm_progress.seen_to NOT BETWEEN now() - interval '30 s' AND now()",
-            (plant.id,),
-        )
+
+
+def _any_delay_runs(conn: Connection, plant: str, now: datetime) -> bool:
+    running = conn.execute(
+        "SELECT FROM alarms WHERE plant = %s AND state <> 'cleared'"
+        " AND coalesce(shelved_until <= %s, state = 'pending' OR absent_since IS NOT NULL)",
+        (plant, now),
+    )
+    return running.rowcount > 0
 
 
 def _links(conn: Connection, plant: str) -> dict[str, _Link]:
@@ -60,11 +63,11 @@ def _links(conn: Connection, plant: str) -> dict[str, _Link]:
 
 
 def _current_findings(
-    conn: Connection, plant: Plant, alarms: dict[str, Alarm], linked: dict[str, _Link]
+    conn: Connection, plant: Plant, alarms: dict[str, Alarm], linked: dict[str, _Link], changed: set[str]
 ) -> list[Finding]:
     """What goes on, and what is over but has not been acknowledged."""
     current = {row.finding.key: row.finding for row in findings.page(conn, plant.id, ongoing=True)}
-    keys = [key for (key,) in conn.execute(_NEW_FINDINGS, {"plant": plant.id})]
+    keys = _never_linked(conn, plant.id, changed - current.keys())
     keys += [key for key, link in linked.items() if link.latched]
     for row in findings.page(conn, plant.id, keys=keys) if keys else []:
         finding = row.finding
@@ -75,6 +78,13 @@ def _current_findings(
         else:
             current[finding.key] = finding
     return list(current.values())
+
+
+def _never_linked(conn: Connection, plant: str, keys: set[str]) -> list[str]:
+    rows = conn.execute(
+        "SELECT key FROM alarm_findings WHERE plant = %s AND key = ANY(%s)", (plant, list(keys))
+    )
+    return list(keys - {key for (key,) in rows})
 
 
 def _open_outage(plant: Plant, finding: Finding, alarms: dict[str, Alarm]) -> Alarm | None:
@@ -99,7 +109,7 @@ def _link(conn: Connection, plant: str, alarm: int, keys: list[str], *, latched:
         )
 
 
-def _description(head: Finding) -> dict[str, Any]:
+def _description(head: Finding | Alarm) -> dict[str, Any]:
     words = {key: getattr(head, key) for key in ("code", "subject", "severity", "message", "advice")}
     return words | {"start_time": head.start, "end_time": head.end}
 
@@ -167,17 +177,8 @@ class _Step:
     def _keep(self, cause: Cause, alarm: Alarm) -> None:
         head = cause.head
         happened_again = self._take_findings(cause, alarm.id)
-        said = (
-            alarm.code,
-            alarm.subject,
-            alarm.severity,
-            alarm.message,
-            alarm.advice,
-            alarm.start,
-            alarm.end,
-        )
         description = _description(head)
-        if said != tuple(description.values()) or alarm.absent_since:
+        if description != _description(alarm) or alarm.absent_since:
             store.update(self.conn, alarm.id, absent_since=None, **description)
         if alarm.state == "shelved":
             action = "unshelved" if alarm.shelved_until and alarm.shelved_until <= self.now else None
@@ -197,14 +198,9 @@ class _Step:
             if (link := self.linked.get(finding.key)) is None or link.cause != cause.key
         ]
         over = [finding.key for finding in new if not finding.ongoing]
+        ongoing = [finding.key for finding in new if finding.ongoing]
         _link(self.conn, self.plant.id, alarm, over, latched=True)
-        _link(
-            self.conn,
-            self.plant.id,
-            alarm,
-            [finding.key for finding in new if finding.ongoing],
-            latched=False,
-        )
+        _link(self.conn, self.plant.id, alarm, ongoing, latched=False)
         return bool(over)
 
     def _is_raised(self, cause: Cause) -> bool:

@@ -41,10 +41,13 @@ def sync(
     With `windows`, only findings about those subjects that start in the subject's window are withdrawn.
     """
     wanted = {finding.key: finding for finding in findings}
+    held = _held(conn, plant, source, wanted, windows)
+    changed = [finding for key, finding in wanted.items() if held.get(key) != finding]
+    withdrawn = [key for key in held if key not in wanted]
+    keys = [finding.key for finding in changed] + withdrawn
+    if not keys:
+        return
     with conn.transaction():
-        held = _held(conn, plant, source, wanted, windows)
-        changed = [finding for key, finding in wanted.items() if held.get(key) != finding]
-        withdrawn = [key for key in held if key not in wanted]
         if changed:
             _write(conn, plant, source, changed)
         if withdrawn:
@@ -53,9 +56,20 @@ def sync(
                 " WHERE plant = %s AND key = ANY(%s)",
                 (plant, withdrawn),
             )
-        keys = [finding.key for finding in changed] + withdrawn
+        mark(conn, plant, keys)
         for first in range(0, len(keys), _KEYS_IN_A_CHANGE):
             changes.publish(conn, plant, "findings", {"keys": keys[first : first + _KEYS_IN_A_CHANGE]})
+
+
+def mark(conn: Connection, plant: str, keys: list[str]) -> None:
+    """Have the alarms look at these again."""
+    conn.execute("INSERT INTO finding_marks VALUES (%s, %s)", (plant, keys))
+
+
+def take_marked(conn: Connection, plant: str) -> set[str]:
+    """Remove and give the keys that have changed. Call it in the transaction that deals with them."""
+    rows = conn.execute("DELETE FROM finding_marks WHERE plant = %s RETURNING keys", (plant,))
+    return {key for (keys,) in rows for key in keys}
 
 
 def _held(

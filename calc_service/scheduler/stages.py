@@ -16,6 +16,7 @@ from plant_core.db import plants
 from plant_core.db.connection import Connection
 from plant_core.errors import InputError
 from plant_core.logs import redact
+from plant_core.plantfile import Plant
 from plant_core.times import utc_now
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class PlantWork:
         self.plant = plant
         self._updater = Updater(plant)
         self._checker = checks.Checker(plant)
+        self._alarmed_under: Plant | None = None
         self._failures: dict[str, int] = {}
         """How often in a row each stage has failed. One that has not run in this process is absent."""
         self._retry_at: dict[str, float] = {}
@@ -46,7 +48,9 @@ class PlantWork:
         return True
 
     def _alarms(self, conn: Connection) -> None:
-        alarms.refresh(conn, plants.current(conn, self.plant), utc_now())
+        plant = plants.current(conn, self.plant)
+        alarms.refresh(conn, plant, utc_now(), same_rules=plant is self._alarmed_under)
+        self._alarmed_under = plant
 
     def _stage(self, conn: Connection, name: str, work: Callable[[Connection], None]) -> bool:
         if time.monotonic() < self._retry_at.get(name, 0):

@@ -59,7 +59,7 @@ class Works:
             self.conn.execute(
                 "UPDATE agent_contacts SET heard_at = %s WHERE agent = %s", (self.now, agent.agent)
             )
-        alarms.refresh(self.conn, self.plant, self.now)
+        alarms.refresh(self.conn, self.plant, self.now, same_rules=True)
         return alarms.open_alarms(self.conn, "works")
 
     def settle(self):

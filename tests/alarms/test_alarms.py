@@ -123,6 +123,23 @@ def test_an_event_stays_until_it_is_acknowledged_and_returns_with_the_next(conn,
     assert len(alarms.findings_of(conn, "works", alarm.id)) == 3
 
 
+def test_events_that_wait_to_be_acknowledged_are_not_read_at_each_pass(conn, works):
+    def rows_read():
+        [(count,)] = conn.execute(
+            "SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_xact_user_tables WHERE relname = 'alarm_findings'"
+        )
+        return count
+
+    works.find(*(works.finding("reset", "plc.coal", lasted=1, at=at) for at in range(50)))
+    assert works.settle()
+    with conn.transaction():
+        before = rows_read()
+        alarms.refresh(conn, works.plant, works.now, same_rules=True)
+        assert rows_read() == before
+        alarms.refresh(conn, works.plant, works.now)
+        assert rows_read() >= before + 50
+
+
 def test_an_event_that_late_data_disproves_clears_itself(works):
     works.find(works.finding("jump", "plc.coal", lasted=1))
     assert works.wait(0)
