@@ -12,6 +12,11 @@ from plant_core.db.connection import Connection
 _KEY = "hashtext('calculation'), hashtext(%(plant)s)"
 # The database ends a session that freezes while it holds the lock, so that another can take over.
 _PATIENCE = "2min"
+# It may freeze between transactions, inside one, or while a long result is being sent to it.
+_TIMEOUTS = ", ".join(
+    f"set_config('{name}', %(limit)s, false)"
+    for name in ("idle_session_timeout", "idle_in_transaction_session_timeout", "tcp_user_timeout")
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,16 +52,12 @@ def save(conn: Connection, plant: str, progress: Progress) -> None:
 def locked(conn: Connection, plant: str, *, wait: bool) -> Iterator[bool]:
     """Gives whether the lock was had. It spans transactions, so that one begun under it sees all before."""
     take = f"pg_advisory_lock({_KEY}) IS NOT NULL" if wait else f"pg_try_advisory_lock({_KEY})"
-    timeouts = (
-        "set_config('idle_session_timeout', %(limit)s, false),"
-        " set_config('idle_in_transaction_session_timeout', %(limit)s, false)"
-    )
-    row = conn.execute(f"SELECT {timeouts} WHERE {take}", {"plant": plant, "limit": _PATIENCE}).fetchone()
+    row = conn.execute(f"SELECT {_TIMEOUTS} WHERE {take}", {"plant": plant, "limit": _PATIENCE}).fetchone()
     try:
         yield row is not None
     finally:
         if row is not None:
             with suppress(psycopg.OperationalError):  # a lost connection has let go already
                 conn.execute(
-                    f"SELECT pg_advisory_unlock({_KEY}), {timeouts}", {"plant": plant, "limit": None}
+                    f"SELECT pg_advisory_unlock({_KEY}), {_TIMEOUTS}", {"plant": plant, "limit": None}
                 )

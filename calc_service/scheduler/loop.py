@@ -17,6 +17,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from calc_service import alarms
 from calc_service.scheduler import heartbeats
 from calc_service.scheduler.stages import PlantWork
+from calc_service.scheduler.turns import Turns
 from plant_core.db import plants, stale
 from plant_core.db.connection import Connection, connect, describe
 from plant_core.errors import Unavailable
@@ -28,7 +29,8 @@ SWEEP = 5.0
 """Seconds between passes when nothing arrives: silence and alarm delays go by the clock."""
 _BEAT = 1.0
 _REST = timedelta(milliseconds=200)  # between one plant's passes, so that a burst of batches shares one
-_WORKERS = 3  # so that one plant's rebuild does not hold up the rest
+_WORKERS = 3
+_TURN = 0.2  # seconds; an ordinary pass takes a quarter of it
 _STALLED = 3600.0
 
 
@@ -40,6 +42,7 @@ class Scheduler:
         self._dsn = dsn
         self._stopping = threading.Event()
         self._lock = threading.Lock()
+        self._turns = Turns(_TURN)
         self._processes: list[str] = []
         self._work: dict[str, PlantWork] = {}
         self._busy: dict[str, float] = {}
@@ -141,10 +144,11 @@ class Scheduler:
             self._jobs.add_job(self._pass, "date", [work], run_date=utc_now() + delay, executor="plants")
 
     def _pass(self, work: PlantWork) -> None:
-        with self._lock:
-            self._woken_again.discard(work.plant)
         try:
-            self._guarded(lambda conn: work.run(conn, self._listening_since))
+            with self._turns.take():
+                with self._lock:
+                    self._woken_again.discard(work.plant)
+                self._guarded(lambda conn: work.run(conn, self._listening_since))
         finally:
             with self._lock:
                 del self._busy[work.plant]

@@ -34,18 +34,17 @@ class PlantWork:
         """How often in a row each stage has failed. One that has not run in this process is absent."""
         self._retry_at: dict[str, float] = {}
 
-    def run(self, conn: Connection, listening_since: datetime) -> bool:
-        """False if another process is at work on the plant."""
+    def run(self, conn: Connection, listening_since: datetime) -> None:
+        """Does nothing if another process is at work on the plant."""
         with progress.locked(conn, self.plant, wait=False) as held:
             if not held:
-                return False
+                return
             if self._stage(conn, "intervals", lambda conn: self._updater.intervals(conn, listening_since)):
                 self._stage(conn, "claim", self._updater.claim)
                 self._stage(conn, "substitutes", self._updater.substitutes)
                 if self._checker.due:
                     self._stage(conn, "checks", self._checker.refresh)
             self._stage(conn, "alarms", self._alarms)
-        return True
 
     def _alarms(self, conn: Connection) -> None:
         plant = plants.current(conn, self.plant)

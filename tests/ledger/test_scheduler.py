@@ -1,6 +1,9 @@
 """The loop on a real database: waking, sharing plants, and outliving failures."""
 
+import signal
 import subprocess
+import sys
+import threading
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -8,10 +11,12 @@ import pytest
 
 from calc_service import alarms
 from calc_service.findings import store as findings
-from calc_service.ledger import store
+from calc_service.ledger import progress, store
 from calc_service.ledger.as_of import slowest
 from calc_service.scheduler import heartbeats, loop
+from calc_service.scheduler.turns import Turns
 from plant_core.db.agents import Progress
+from plant_core.db.connection import connect
 from plant_core.wire import Status
 from tests.ledger.works import day, publisher, rows, steady_er, stored_plant
 from tests.support.commands import PLANTMRV
@@ -99,6 +104,72 @@ def test_processes_share_plants_and_take_over_from_one_that_is_killed(conn, dsn,
             agent.add(conn, rows(day(2), day(1, 1)))
             reaches(conn, 48, name)
         assert own.alive()
+
+
+IMPATIENT_SCHEDULER = """
+import sys, threading
+from calc_service.ledger import progress
+from calc_service.scheduler import loop
+progress._PATIENCE, loop.SWEEP = "1s", 0.3
+loop.Scheduler(sys.argv[1]).start()
+threading.Event().wait()
+"""
+
+
+def test_one_that_freezes_in_a_pass_is_taken_over_and_does_no_harm_when_it_thaws(conn, dsn, monkeypatch):
+    monkeypatch.setattr(loop, "SWEEP", 0.3)
+    stored_plant(conn)
+    agent = publisher(conn)
+    agent.add(conn, rows(day(1)))
+    with subprocess.Popen([sys.executable, "-c", IMPATIENT_SCHEDULER, dsn]) as frozen, connect(dsn) as other:
+        try:
+            reaches(conn, 24)
+            with other.transaction():
+                other.execute("LOCK ledger_years")
+                agent.add(conn, rows(day(2), day(1, 1)))
+                waiting = "SELECT FROM pg_locks WHERE relation = 'ledger_years'::regclass AND NOT granted"
+                wait_for(lambda: conn.execute(waiting).rowcount, "the pass to be half way")
+                frozen.send_signal(signal.SIGSTOP)
+            conn.execute("UPDATE scheduler_processes SET seen_at = seen_at - interval '20 s'")
+            assert heartbeats.problems(conn) == ["no scheduler is running"]
+            with scheduler(dsn):
+                reaches(conn, 48)
+                agent.add(conn, rows(day(3), day(2, 1)))
+                reaches(conn, 72)
+            frozen.send_signal(signal.SIGCONT)
+            agent.add(conn, rows(day(4), day(3, 1)))
+            reaches(conn, 96)
+        finally:
+            frozen.kill()
+    ends = [er for (er,) in conn.execute("SELECT er FROM ledger_days ORDER BY day")]
+    assert ends == pytest.approx([steady_er(hours) for hours in (24, 48, 72, 96)])
+
+
+def test_a_plant_is_let_go_by_a_process_that_stops_reading_a_long_result(conn, dsn, monkeypatch):
+    def is_free():
+        with progress.locked(conn, "works", wait=False) as held:
+            return held
+
+    monkeypatch.setattr(progress, "_PATIENCE", "1s")
+    with connect(dsn) as frozen, progress.locked(frozen, "works", wait=True):
+        frozen.pgconn.send_query(b"SELECT repeat('x', 100000) FROM generate_series(1, 1000)")
+        assert not is_free()
+        wait_for(is_free, "the lock")
+        frozen.close()
+
+
+@pytest.mark.parametrize(("longest", "overtakes"), [(3600, False), (0.01, True)])
+def test_a_pass_waits_for_the_one_before_unless_that_is_long(longest, overtakes):
+    turns, ran = Turns(longest), threading.Event()
+
+    def next_pass():
+        with turns.take():
+            ran.set()
+
+    with turns.take():
+        threading.Thread(target=next_pass, daemon=True).start()
+        assert ran.wait(30 if overtakes else 0.1) == overtakes
+    assert ran.wait(30)
 
 
 NOW, GRACE = day(10), timedelta(minutes=15)
