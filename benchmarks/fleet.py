@@ -2,6 +2,10 @@
 
 Agents poll on the clock, so all the batches of a round come at the same instant. One process plays the agents,
 heartbeats included, and the API's callers. A call is timed from when it was due, not from when it was sent.
+
+Every plant has a day of history, and its midnight falls in the run, so that all days are summed and judged at once.
+Since no time zone has a midnight at just any minute, the readings come at their true pace but up to an hour old, as
+from an agent with a steady backlog. Days end by the readings' time, and lag is counted from when a poll is sent.
 """
 
 import os
@@ -32,10 +36,11 @@ from calc_service.ledger.updating import catch_up
 from plant_core import wire
 from plant_core.db import ingest_processes
 from plant_core.mqtt import Link, parse_broker
-from plant_core.times import HOUR, INTERVAL, MINUTE, SECOND, from_micros, now_micros, to_micros
+from plant_core.times import DAY, HOUR, MINUTE, SECOND, from_micros, now_micros, to_micros
 from tests.support.waiting import wait_for
 
-POINTS, EVERY, HISTORY = 200, 10 * SECOND, 2 * HOUR
+POINTS, EVERY = 200, 10 * SECOND
+MIDNIGHT_AFTER = 0.3  # of the run
 CALLS_A_SECOND = 10
 WARM_UP_ROUNDS = 2
 ROUTES = (
@@ -48,15 +53,15 @@ def _sleep_until(moment: int) -> None:
     time.sleep(max(moment - now_micros(), 0) / SECOND)
 
 
-def _agents(link: Link, fleet: list[Works], polls: range, stopping: threading.Event) -> None:
+def _agents(link: Link, fleet: list[Works], polls: range, age: int, stopping: threading.Event) -> None:
     for poll in polls:
-        batches = [works.batch(np.array([poll])) for works in fleet]
+        batches = [works.batch(np.array([poll - age])) for works in fleet]
         _sleep_until(poll)
         for works, raw in zip(fleet, batches, strict=True):
             link.publish(works.publisher.topic(), raw)
         for beat, works in enumerate(fleet * 2):
             _sleep_until(poll + beat * EVERY // (2 * len(fleet) + 10))
-            status = works.publisher.status(works.clock(now_micros()))
+            status = works.publisher.status(works.clock(now_micros()), backlog=1)
             link.publish(works.publisher.topic(wire.Channel.STATUS), status)
         if stopping.is_set():
             return
@@ -72,6 +77,7 @@ class _Lags:
     """For each poll, the seconds until each plant's stored claim was seen to include it."""
 
     polls: range
+    age: int
     by_poll: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
     _reached: dict[str, int] = field(default_factory=dict)
 
@@ -82,7 +88,7 @@ class _Lags:
         now = now_micros()
         for plant, as_of in rows:
             owed = self._reached.get(plant, self.polls.start)
-            for poll in range(owed, min(to_micros(as_of) + 1, self.polls.stop), EVERY):
+            for poll in range(owed, min(to_micros(as_of) + self.age + 1, self.polls.stop), EVERY):
                 self.by_poll[poll].append((now - poll) / SECOND)
                 self._reached[plant] = poll + EVERY
 
@@ -90,13 +96,13 @@ class _Lags:
         return [lag for poll in self.polls[first:end] for lag in self.by_poll[poll]]
 
 
-def _found(database: Database, plants: int) -> list[Works]:
-    start = now_micros() - HISTORY
+def _found(database: Database, plants: int, midnight: int, until: int) -> list[Works]:
+    start = midnight - DAY - 10 * MINUTE  # a plant's first local day ends with the hour in which it starts
     fleet = [Works(database.conn, f"plant-{n}", POINTS, EVERY, start) for n in range(plants)]
     for number, works in enumerate(fleet):
         if number in (2, 10, 40):  # as autovacuum would in a fleet that grew more slowly
             database.conn.execute("ANALYZE")
-        works.fill(database.conn, np.arange(start, start + HISTORY + 1, 10 * MINUTE))
+        works.fill(database.conn, np.append(np.arange(start, until, 10 * MINUTE), until))
         catch_up(database.conn, works.plant.id)
         with database.conn.transaction():
             checks.refresh(database.conn, works.plant.id)
@@ -105,10 +111,12 @@ def _found(database: Database, plants: int) -> list[Works]:
 
 
 def run(bench: Bench) -> Iterator[str]:
-    plants, rounds = (10, 4) if bench.quick else (100, 60)
+    plants, rounds = (10, 5) if bench.quick else (100, 60)
     with ExitStack() as stack:
         database, broker = stack.enter_context(bench.database()), stack.enter_context(bench.broker())
-        fleet = _found(database, plants)
+        midnight, rounds_before = now_micros() // HOUR * HOUR, int(MIDNIGHT_AFTER * rounds)
+        first_stamp = midnight - (WARM_UP_ROUNDS + rounds_before) * EVERY
+        fleet = _found(database, plants, midnight, first_stamp - EVERY)
         api, http = stack.enter_context(bench.api(database))
         parts = {
             "ingest": stack.enter_context(bench.ingest(database, broker)),
@@ -135,11 +143,12 @@ def run(bench: Bench) -> Iterator[str]:
 
         first = (now_micros() // EVERY + 1) * EVERY
         polls = range(first, first + (WARM_UP_ROUNDS + rounds) * EVERY, EVERY)
-        lags, chance = _Lags(polls[WARM_UP_ROUNDS:]), random.Random(1)
+        age = first - first_stamp
+        lags, chance = _Lags(polls[WARM_UP_ROUNDS:], age), random.Random(1)
         calls: list[Future[tuple[str, float]]] = []
         threads, stopping = stack.enter_context(ThreadPoolExecutor(33)), threading.Event()
         stack.callback(stopping.set)
-        agents = threads.submit(_agents, link, fleet, polls, stopping)
+        agents = threads.submit(_agents, link, fleet, polls, age, stopping)
         _sleep_until(lags.polls.start - SECOND // 10)
         cpu, sizes = used(), database.sizes()
         for number, due in enumerate(range(lags.polls.start, polls.stop, SECOND // CALLS_A_SECOND)):
@@ -157,12 +166,13 @@ def run(bench: Bench) -> Iterator[str]:
 
         readings = plants * POINTS * rounds
         [(stored,)] = database.conn.execute(
-            "SELECT count(*) FROM readings WHERE stamp >= %s", (from_micros(lags.polls.start),)
+            "SELECT count(*) FROM readings WHERE stamp >= %s", (from_micros(lags.polls.start - age),)
         )
         if stored != readings:
             raise RuntimeError(f"{stored:,} readings were stored, not {readings:,}")
-        ended = lags.polls[-1] // INTERVAL - (lags.polls.start - 1) // INTERVAL
-        yield f"{plants} plants, {rounds} polls each; quarter hours that ended, and were checked: {ended}"
+        judged = "SELECT FROM check_progress WHERE as_of = %s", (from_micros(midnight),)
+        wait_for(lambda: database.conn.execute(*judged).rowcount == plants, "every plant's day to be judged")
+        yield f"{plants} plants, {rounds} polls each, of which number {rounds_before + 1} came at midnight"
         yield from _report(lags, [call.result() for call in calls])
         yield f"cores busy: {sum(cpu.values()):.2f} = " + " + ".join(f"{v:.2f} {k}" for k, v in cpu.items())
         yield "peak memory: " + ", ".join(
