@@ -1,1 +1,1 @@
-"""Who may do what: accounts, roles, tokens and sessions."""
+"""Who may do what: accounts, roles, tokens and sessions, and the key that signs."""

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BeforeValidator, Field
 
-from calc_service.api.context import Audited, Db, Server
+from calc_service.access import server_keys
+from calc_service.api.context import Audited, Db
 from calc_service.api.listing import ALSO_CSV, DEFAULT_LIMIT, MOST_LIMIT, Lister, Page, Shape
 from calc_service.api.users import AuditEntry, audit_log
 from plant_core.db import agents, batches, changes, quarantine
@@ -102,7 +103,9 @@ def list_batches(
                 continue
             after = max(first - 1, at_sequence if place == at_stream else 0)
             for stored in batches.page(conn, plant.id, held.agent, held.id, after, limit + 1 - len(found)):
-                batch = Batch.model_validate({"agent": held.agent, "stream": held.id, **asdict(stored)})
+                batch = Batch.model_validate(
+                    {"agent": held.agent, "stream": held.id, "used": stored.used} | asdict(stored)
+                )
                 found.append((place * _STREAM_STEP + stored.sequence, batch))
         return [batch for _, batch in found[:limit]], found[limit - 1][0] if len(found) > limit else None
 
@@ -116,10 +119,10 @@ def list_gaps(plant: Audited, conn: Db, listing: Lister) -> Response:
 
 
 @router.get("/keys", response_model=Page[Key], responses=ALSO_CSV)
-def list_keys(plant: Audited, conn: Db, server: Server, listing: Lister) -> Response:
-    """Ed25519 public keys: the server's, then every one that an agent has had."""
-    own = {"agent": None, "public_key": server.key.public, "state": "active"}
-    return listing.all_of(Key, [own, *agents.keys(conn, plant.id)])
+def list_keys(plant: Audited, conn: Db, listing: Lister) -> Response:
+    """Ed25519 public keys: the server's and any that it had before, then every one that an agent has had."""
+    own = [vars(key) | {"agent": None, "state": key.state} for key in server_keys.every(conn)]
+    return listing.all_of(Key, [*own, *agents.keys(conn, plant.id)])
 
 
 @router.get("/quarantine", response_model=Page[Quarantined], responses=ALSO_CSV)

@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 
 from calc_service import quantities
+from calc_service.access import server_keys
 from calc_service.bundle import manifest
 from calc_service.bundle.batches import write_frame
 from calc_service.bundle.container import Container, listing
@@ -38,6 +39,7 @@ def export(
     with_batches: bool = False,
 ) -> Manifest:
     """The period as it was sealed, whatever has been learnt since. No bundle is written that would not verify."""
+    server_keys.require_in_force(conn, key)
     seal = seal_store.get(conn, plant_id, seal_number)
     frozen = seal_store.inputs(conn, plant_id, seal_number)
     earlier = [each for each in seal_store.sealed(conn, plant_id) if each.number < seal_number]

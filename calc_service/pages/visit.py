@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from fastapi import Depends, HTTPException, Request, Response
+from fastapi import Depends, Form, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -20,6 +20,10 @@ from calc_service.pages import assets, wording
 from plant_core.db.connection import Connection
 from plant_core.plantfile import Plant
 from plant_core.times import utc_now
+
+Text = Annotated[str, Form()]
+Tick = Annotated[bool, Form()]
+Before = Annotated[int | None, Query(ge=1, lt=2**63)]
 
 # Only these can be shown, so that a link cannot put words in the product's mouth.
 _DONE = {
@@ -42,6 +46,11 @@ def link(path: str, **query: object) -> str:
         if value is not None
     }
     return f"{path}?{urlencode(given, doseq=True)}" if given else path
+
+
+def older(ids: list[int], shown: int) -> int | None:
+    """The `before` of the next page, from a list that was asked for one more row than is shown."""
+    return ids[shown - 1] if len(ids) > shown else None
 
 
 _templates = Environment(

@@ -1,7 +1,6 @@
 """The HTTP server's socket and thread."""
 
 import socket
-import ssl
 import threading
 
 import uvicorn
@@ -32,12 +31,13 @@ class HttpServer:
             timeout_graceful_shutdown=5,
             ssl_certfile=listener.certificate,
             ssl_keyfile=listener.private_key,
+            ssl_keyfile_password="none",  # or OpenSSL would wait for one at the terminal
         )
         try:
             config.load()
-        except ssl.SSLError:
+        except OSError:
             raise InputError(
-                "these are not a certificate and its key in PEM form", place="--tls-cert"
+                "these are not a certificate and its unencrypted key in PEM form", place="--tls-cert"
             ) from None
         family = socket.AF_INET6 if ":" in listener.host else socket.AF_INET
         try:

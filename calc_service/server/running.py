@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psycopg
 
+from calc_service.access import server_keys
 from calc_service.access.bootstrap import ensure_admin_token
 from calc_service.scheduler.loop import Scheduler
 from calc_service.server.listener import Listener
@@ -18,14 +19,15 @@ from plant_core.errors import Unavailable
 log = logging.getLogger(__name__)
 
 
-def _prepare_database(dsn: str, folder: Path | None, stopping: threading.Event) -> None:
-    """Waits for the database, which may start after this process does."""
+def _prepare_database(dsn: str, folder: Path, key: keys.SigningKey | None, stopping: threading.Event) -> None:
+    """Waits for the database, which may start after this process does. A scheduler alone has no key."""
     told = None
     while not stopping.is_set():
         try:
             with connect(dsn) as conn:
                 migrate(conn)
-                if folder:
+                if key:
+                    server_keys.require_in_force(conn, key)
                     ensure_admin_token(conn, folder)
             return
         except (Unavailable, psycopg.OperationalError) as error:
@@ -39,12 +41,13 @@ def serve(dsn: str, folder: Path, listener: Listener | None, with_scheduler: boo
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
     scheduler = Scheduler(dsn) if with_scheduler else None
-    http = None
+    http = key = None
     if listener:
         from calc_service.server.http import HttpServer  # a scheduler alone need not load every route
 
-        http = HttpServer(dsn, keys.load_or_create(folder / keys.SERVER_KEY_FILE), listener, scheduler)
-    _prepare_database(dsn, folder if http else None, stopping)
+        key = keys.load_or_create(folder / keys.SERVER_KEY_FILE)
+        http = HttpServer(dsn, key, listener, scheduler)
+    _prepare_database(dsn, folder, key, stopping)
     if stopping.is_set():
         return
     parts = {name: part for name, part in (("scheduler", scheduler), ("HTTP server", http)) if part}

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
+from calc_service.access import server_keys
 from calc_service.server.http import HttpServer
 from calc_service.server.listener import Listener
 from plant_core.db.connection import connect
@@ -25,7 +26,7 @@ def open_site(embedded_server, migrated_template):
                 new_database(embedded_server, conninfo_to_dict(filled)["dbname"]) as dsn,
                 connect(dsn) as conn,
             ):
-                key = SigningKey()
+                server_keys.require_in_force(conn, key := SigningKey())
                 server = HttpServer(dsn, key, Listener("127.0.0.1", 0))
                 site = Site(server, dsn, conn, key, copy.copy(publisher), tokens)
                 server.start()

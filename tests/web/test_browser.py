@@ -164,7 +164,7 @@ def test_the_verifier_follows_a_tonne_to_its_readings_and_checks_the_bundle_alon
         expect(page.get_by_role("row").nth(1)).to_contain_text(re.compile(r"10:00:00\s*12 t/h\s*1,200"))
 
         follow(page, "Evidence", "header")
-        key = page.locator("#server-key").inner_text()
+        key = page.locator(".server-key").inner_text()
         follow(page, "Periods", "header")
         expect(page.get_by_role("button", name="Seal")).to_have_count(0)
         with page.expect_download() as download:

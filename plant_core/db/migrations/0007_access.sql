@@ -1,4 +1,4 @@
--- Accounts, their credentials, and recent failed sign-ins.
+-- Accounts, their credentials, recent failed sign-ins, and the server's keys.
 
 -- An account is disabled, never deleted, so that a name in the audit log means one holder for ever.
 CREATE TABLE accounts (
@@ -25,4 +25,11 @@ CREATE TABLE sign_in_attempts (
     time    timestamptz NOT NULL DEFAULT now(),
     name    text NOT NULL,
     address text NOT NULL
+);
+
+-- The public halves of the keys that have signed seals and bundles. One is in force at a time.
+CREATE TABLE server_keys (
+    public_key  bytea PRIMARY KEY,
+    enrolled_at timestamptz NOT NULL DEFAULT now(),
+    retired_at  timestamptz UNIQUE NULLS NOT DISTINCT
 );
