@@ -8,30 +8,28 @@ from fastapi import APIRouter, Form, Response
 from calc_service.api.claim import Day, claim_of
 from calc_service.api.context import Managed, Server, Viewed
 from calc_service.api.periods import period_of, preview_closing
-from calc_service.ledger import seals, spans
-from calc_service.pages.visit import Visit, Visitor, go
+from calc_service.ledger import seal_store, seals, spans
+from calc_service.pages.visit import Tick, Visit, Visitor, go
 from plant_core.errors import CheckFailed, InputError
 from plant_core.plantfile import Plant
 from plant_core.times import add_years, local_day, utc_now
 
 router = APIRouter(prefix="/plants/{plant_id}/periods")
 
-Tick = Annotated[bool, Form()]
 _DAY = timedelta(days=1)
 
 
 def _page(visit: Visit, plant: Plant, through: date | None, failure: Exception | None = None) -> Response:
     conn = visit.conn
     claim = claim_of(conn, plant)
-    sealed = [period_of(seal) for seal in seals.sealed(conn, plant.id)]
+    sealed = [period_of(seal) for seal in seal_store.sealed(conn, plant.id)]
     opens = sealed[-1].end if sealed else claim.counted_from
     first = opens and local_day(opens, plant.zone)
     today = local_day(utc_now(), plant.zone)
     last = min(today, add_years(plant.plant.crediting_start, plant.plant.crediting_years)) - _DAY
+    month_end = min(today.replace(day=1) - _DAY, last)
     closing = None
-    if first and first <= last:
-        month_end = min(today.replace(day=1) - _DAY, last)
-        through = through or (month_end if month_end >= first else last)
+    if through and first and first <= last:  # only when asked, since it works through every year so far
         try:
             closing = preview_closing(plant, conn, through)
         except InputError as error:
@@ -43,7 +41,7 @@ def _page(visit: Visit, plant: Plant, through: date | None, failure: Exception |
         sealed=sealed,
         first=first,
         last=last,
-        through=through,
+        through=through or (month_end if first and month_end >= first else last),
         closing=closing,
         months=spans.spans(conn, plant, "month", today - timedelta(days=365)),
         vintages=spans.spans(conn, plant, "vintage"),

@@ -129,6 +129,13 @@ def test_an_admin_adds_a_user_who_follows_a_link_and_chooses_a_password(site):
     assert choose_again() == 303
 
 
+def test_the_periods_page_works_out_a_seal_only_when_asked(site):
+    manager = site.client("manager")
+    visited, checked = (manager.get(f"{HOME}/periods{query}").text for query in ("", f"?through={FIRST_DAY}"))
+    for words in ("To be issued", "Seal through"):
+        assert (words in visited, words in checked) == (False, True)
+
+
 def test_a_claim_that_lags_is_not_called_live(site):
     plant, now = plants.current(site.conn, "works"), utc_now()
     ages = [timedelta(minutes=14), timedelta(minutes=16)]  # the plant is polled every 5 minutes
