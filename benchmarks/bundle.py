@@ -62,7 +62,7 @@ def _run(*arguments: object) -> tuple[float, float]:
 def _measure(bench: Bench, days: int, rounds: int) -> tuple[int, dict[str, list[tuple[float, float]]]]:
     """The bundle's size, and each command's runs."""
     folder = bench.scratch()
-    key, bundle = keys.load_or_create(folder / "keys" / "server.key"), folder / "bundle.zip"
+    key, bundle = keys.load_or_create(folder / keys.SERVER_KEY_FILE), folder / "bundle.zip"
     with bench.database() as database:
         conn = database.conn
         plant = store_plant(

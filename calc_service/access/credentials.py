@@ -22,6 +22,10 @@ SESSION_LIFE = timedelta(days=7)
 LINK_LIFE = timedelta(hours=12)
 
 
+class UnknownToken(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Token:
     id: int
@@ -88,7 +92,7 @@ def tokens(conn: Connection) -> list[Token]:
 def _token(conn: Connection, number: int) -> Token:
     if row := conn.execute(f"{_TOKENS} AND id = %s", (number,)).fetchone():
         return Token(*row)
-    raise InputError(f"there is no token {number}")
+    raise UnknownToken(f"there is no token {number}")
 
 
 def revoke_token(conn: Connection, number: int, actor: str) -> Token:

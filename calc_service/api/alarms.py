@@ -3,14 +3,12 @@
 from datetime import datetime
 from typing import Annotated, Literal, get_args
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from calc_service import alarms
 from calc_service.api.context import Caller, Db, Id, Operated, Viewed, moment
 from calc_service.api.listing import ALSO_CSV, Body, Lister, Page, Shape
 from calc_service.findings.finding import Severity
-from plant_core.db.connection import Connection
-from plant_core.plantfile import Plant
 
 router = APIRouter(prefix="/plants/{plant_id}/alarms", tags=["alarms"])
 
@@ -56,13 +54,6 @@ class Shelving(Comment):
     """ISO 8601; local to the plant if it has no offset."""
 
 
-def known_alarm(conn: Connection, plant: Plant, alarm_id: int) -> alarms.Alarm:
-    try:
-        return alarms.get(conn, plant.id, alarm_id)
-    except alarms.UnknownAlarm as error:
-        raise HTTPException(404, error.cause) from None
-
-
 @router.get("", response_model=Page[Alarm], responses=ALSO_CSV)
 def list_alarms(
     plant: Viewed, listing: Lister, state: Annotated[list[State] | None, Query()] = None
@@ -77,7 +68,7 @@ def list_alarms(
 @router.get("/{alarm_id}")
 def get_alarm(plant: Viewed, conn: Db, alarm_id: Id) -> AlarmDetail:
     return AlarmDetail(
-        **vars(Alarm.model_validate(known_alarm(conn, plant, alarm_id))),
+        **vars(Alarm.model_validate(alarms.get(conn, plant.id, alarm_id))),
         findings=[row.finding.key for row in alarms.findings_of(conn, plant.id, alarm_id)],
         history=[Event.model_validate(event) for event in alarms.history(conn, plant.id, alarm_id)],
     )
@@ -87,7 +78,6 @@ def get_alarm(plant: Viewed, conn: Db, alarm_id: Id) -> AlarmDetail:
 def acknowledge_alarm(
     plant: Operated, conn: Db, caller: Caller, alarm_id: Id, body: Comment | None = None
 ) -> Alarm:
-    known_alarm(conn, plant, alarm_id)
     return Alarm.model_validate(
         alarms.acknowledge(conn, plant.id, alarm_id, caller.name, body.comment if body else "")
     )
@@ -95,7 +85,6 @@ def acknowledge_alarm(
 
 @router.post("/{alarm_id}/shelve")
 def shelve_alarm(plant: Operated, conn: Db, caller: Caller, alarm_id: Id, body: Shelving) -> Alarm:
-    known_alarm(conn, plant, alarm_id)
     until = moment(body.until, plant, "until")
     return Alarm.model_validate(alarms.shelve(conn, plant.id, alarm_id, caller.name, until, body.comment))
 
@@ -104,7 +93,6 @@ def shelve_alarm(plant: Operated, conn: Db, caller: Caller, alarm_id: Id, body: 
 def unshelve_alarm(
     plant: Operated, conn: Db, caller: Caller, alarm_id: Id, body: Comment | None = None
 ) -> Alarm:
-    known_alarm(conn, plant, alarm_id)
     return Alarm.model_validate(
         alarms.unshelve(conn, plant.id, alarm_id, caller.name, body.comment if body else "")
     )
@@ -112,5 +100,4 @@ def unshelve_alarm(
 
 @router.post("/{alarm_id}/comment")
 def comment_on_alarm(plant: Operated, conn: Db, caller: Caller, alarm_id: Id, body: Comment) -> Alarm:
-    known_alarm(conn, plant, alarm_id)
     return Alarm.model_validate(alarms.comment(conn, plant.id, alarm_id, caller.name, body.comment))

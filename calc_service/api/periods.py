@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from calc_service.api.context import Audited, Caller, Db, Managed, Number, Server, Viewed
@@ -16,9 +16,7 @@ from calc_service.api.listing import ALSO_CSV, Body, Lister, Page, Shape, attach
 from calc_service.ledger import closing, seal_store, seals
 from calc_service.ledger.statement import Seal
 from plant_core.db import audit
-from plant_core.db.connection import Connection
 from plant_core.errors import CheckFailed
-from plant_core.plantfile import Plant
 
 router = APIRouter(prefix="/plants/{plant_id}", tags=["periods"])
 
@@ -82,17 +80,10 @@ def period_of(seal: Seal) -> Period:
     )
 
 
-def _sealed(conn: Connection, plant: Plant, number: int) -> Seal:
-    try:
-        return seals.get(conn, plant.id, number)
-    except seal_store.UnknownSeal as error:
-        raise HTTPException(404, error.cause) from None
-
-
 @router.get("/periods", response_model=Page[Period], responses=ALSO_CSV)
 def list_periods(plant: Viewed, conn: Db, listing: Lister) -> Response:
     """The sealed periods."""
-    return listing.all_of(Period, [period_of(seal) for seal in seals.sealed(conn, plant.id)])
+    return listing.all_of(Period, [period_of(seal) for seal in seal_store.sealed(conn, plant.id)])
 
 
 @router.get("/closing")
@@ -121,7 +112,7 @@ def seal_period(plant: Managed, conn: Db, caller: Caller, server: Server, sealin
 
 @router.get("/periods/{number}")
 def get_period(plant: Viewed, conn: Db, number: Number) -> Period:
-    return period_of(_sealed(conn, plant, number))
+    return period_of(seal_store.get(conn, plant.id, number))
 
 
 def _chunks(file: BinaryIO) -> Iterator[bytes]:
@@ -143,7 +134,6 @@ def get_bundle(
     """The report, workbook and evidence of a sealed period, for `plantmrv verify`."""
     from calc_service.bundle.export import export  # seldom needed, and slow to load
 
-    _sealed(conn, plant, number)
     name = f"{plant.id}-period-{number}.zip"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)

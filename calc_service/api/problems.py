@@ -10,8 +10,11 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from calc_service.access.credentials import UnknownToken
 from calc_service.access.sign_in import TooManyAttempts
+from calc_service.alarms import UnknownAlarm
 from calc_service.api.database import QUERY_SECONDS
+from calc_service.ledger.seal_store import UnknownSeal
 from plant_core.db.connection import describe
 from plant_core.errors import CheckFailed, InputError, InputErrors, Unavailable
 
@@ -70,6 +73,8 @@ def refusal(error: Exception) -> Refusal:
             return Refusal(error.status_code, Problem(detail=str(error.detail)), error.headers or {})
         case RequestValidationError():
             return Refusal(422, bad_input(_invalid(error)))
+        case UnknownAlarm() | UnknownSeal() | UnknownToken():
+            return Refusal(404, Problem(detail=error.cause))
         case InputError():
             return Refusal(422, bad_input(error))
         case psycopg.DataError():

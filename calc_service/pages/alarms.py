@@ -3,14 +3,13 @@
 from datetime import timedelta
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Form, Query, Response
+from fastapi import APIRouter, Form, Response
 
 from calc_service import alarms
-from calc_service.api.alarms import known_alarm
 from calc_service.api.context import Id, Operated, Viewed
 from calc_service.findings.store import StoredFinding
 from calc_service.pages.trends import local
-from calc_service.pages.visit import Visit, Visitor, go
+from calc_service.pages.visit import Before, Text, Visit, Visitor, go, older
 from plant_core.errors import InputError
 from plant_core.plantfile import Plant
 from plant_core.times import utc_now
@@ -38,7 +37,7 @@ def _points_to_plot(plant: Plant, alarm: alarms.Alarm, findings: list[StoredFind
 def _alarm_page(
     visit: Visit, plant: Plant, alarm_id: int, failure: Exception | None = None, text: str = ""
 ) -> Response:
-    alarm = known_alarm(visit.conn, plant, alarm_id)
+    alarm = alarms.get(visit.conn, plant.id, alarm_id)
     findings = alarms.findings_of(visit.conn, plant.id, alarm_id)
     start, end = alarm.start or alarm.raised_at, alarm.end or alarm.cleared_at
     margin = max(_LEAST_MARGIN, ((end or utc_now()) - start) / 2)
@@ -60,9 +59,7 @@ def _alarm_page(
 
 
 @router.get("")
-def alarms_page(
-    plant: Viewed, visit: Visitor, before: Annotated[int | None, Query(ge=1, lt=2**63)] = None
-) -> Response:
+def alarms_page(plant: Viewed, visit: Visitor, before: Before = None) -> Response:
     cleared = alarms.page(
         visit.conn, plant.id, states=["cleared"], after=before, limit=CLEARED_ROWS + 1, newest_first=True
     )
@@ -70,7 +67,7 @@ def alarms_page(
         "alarms.html",
         plant,
         cleared=cleared[:CLEARED_ROWS],
-        older=cleared[CLEARED_ROWS - 1].id if len(cleared) > CLEARED_ROWS else None,
+        older=older([alarm.id for alarm in cleared], CLEARED_ROWS),
     )
 
 
@@ -85,7 +82,7 @@ def respond(
     visit: Visitor,
     alarm_id: Id,
     act: Annotated[Literal["acknowledge", "shelve", "unshelve", "comment"], Form()],
-    text: Annotated[str, Form()] = "",
+    text: Text = "",
     hours: Annotated[int, Form(ge=1, le=24 * 366)] = 1,
 ) -> Response:
     about = (visit.conn, plant.id, alarm_id, visit.account.name)

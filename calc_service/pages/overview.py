@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Response
 
 from calc_service import alarms, checks, quantities
 from calc_service.api.claim import Claim, as_claim, claim_of
@@ -15,7 +15,7 @@ from calc_service.ledger import spans, store
 from calc_service.ledger.model import Standing
 from calc_service.pages.meters import RECENT, availability
 from calc_service.pages.trends import local
-from calc_service.pages.visit import Visitor, go
+from calc_service.pages.visit import Before, Visitor, go
 from calc_service.pages.wording import duration
 from plant_core.db import plants
 from plant_core.plantfile import Plant
@@ -123,12 +123,7 @@ def cumulative_data(
 
 
 @router.get("/plants/{plant_id}/findings")
-def findings_page(
-    plant: Viewed,
-    visit: Visitor,
-    every: bool = False,
-    before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
-) -> Response:
+def findings_page(plant: Viewed, visit: Visitor, every: bool = False, before: Before = None) -> Response:
     if every:
         rows = findings.page(visit.conn, plant.id, after=before, newest_first=True, limit=FINDING_ROWS + 1)
     else:

@@ -1,15 +1,15 @@
 """The manager's pages for records: what is due, forms, uploads, corrections and approvals."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import APIRouter, Form, Query, Response
+from fastapi import APIRouter, Response
 
 from calc_service.api.context import MOST_UPLOAD_BYTES, Id, Managed, Viewed, Window
 from calc_service.api.measurements import instrument_summaries
 from calc_service.api.problems import bad_input
 from calc_service.api.records import Upload, import_options, record_type, selection, stored_record
-from calc_service.pages.visit import Fields, Visit, Visitor, go
+from calc_service.pages.visit import Before, Fields, Text, Visit, Visitor, go, older
 from ingest import imports
 from plant_core.errors import InputError, InputErrors
 from plant_core.plantfile import Plant
@@ -113,7 +113,7 @@ def _type_page(
         target=target,
         entered=entered,
         rows=rows[:ROWS],
-        older=rows[ROWS - 1].record.id if len(rows) > ROWS else None,
+        older=older([row.record.id for row in rows], ROWS),
         table=_table(plant, [row.record for row in rows[:ROWS]]),
         start=filters.get("start"),
         end=filters.get("end"),
@@ -121,16 +121,10 @@ def _type_page(
 
 
 @router.get("/types/{name}")
-def type_page(
-    plant: Viewed,
-    visit: Visitor,
-    name: str,
-    window: Window,
-    before: Annotated[int, Query(ge=0, lt=2**63)] = 0,
-) -> Response:
+def type_page(plant: Viewed, visit: Visitor, name: str, window: Window, before: Before = None) -> Response:
     # Other pages link here with the form filled in, as an alarm does for its stretch.
     entered = _entered(dict(visit.request.query_params))
-    return _type_page(visit, plant, name, entered, after=before, start=window.start, end=window.end)
+    return _type_page(visit, plant, name, entered, after=before or 0, start=window.start, end=window.end)
 
 
 @router.post("/types/{name}")
@@ -184,7 +178,7 @@ def correct(fields: Fields, plant: Managed, visit: Visitor, record_id: Id) -> Re
 
 
 @router.post("/{record_id}/withdraw")
-def withdraw(plant: Managed, visit: Visitor, record_id: Id, reason: Annotated[str, Form()] = "") -> Response:
+def withdraw(plant: Managed, visit: Visitor, record_id: Id, reason: Text = "") -> Response:
     try:
         store.withdraw(visit.conn, plant.id, record_id, author=visit.account.name, reason=reason)
     except InputError as error:

@@ -8,13 +8,12 @@ from fastapi import APIRouter, Form, Response
 from calc_service.access import accounts, credentials
 from calc_service.access.roles import Account, Role
 from calc_service.api.context import Admin, Id, found
-from calc_service.pages.visit import Visit, Visitor, go
+from calc_service.pages.visit import Text, Tick, Visit, Visitor, go
 from plant_core.db import plants
 from plant_core.errors import InputError
 
 router = APIRouter()
 
-Text = Annotated[str, Form()]
 Plants = Annotated[list[str], Form(alias="plants", default_factory=list)]
 EVERY_PLANT = "*"
 
@@ -79,7 +78,7 @@ def change_user(
     name: str,
     role: Annotated[Role, Form()],
     ticked: Plants,
-    disabled: Annotated[bool, Form()] = False,
+    disabled: Tick = False,
 ) -> Response:
     try:
         changed = replace(accounts.get(visit.conn, name), role=role, plants=_scope(ticked), disabled=disabled)

@@ -1,14 +1,14 @@
 """`plantmrv token`: the secrets that programs send to the API."""
 
-from pathlib import Path
-
 import click
 
 from calc_service.access import accounts, credentials
 from calc_service.access.roles import Account, Role
+from plant_core.db.connection import Connection
 from plant_core.errors import InputError
 from plantmrv.commands.user import ROLE, plants_option
-from plantmrv.options import database_option, dir_option, local_actor, open_database
+from plantmrv.connected import connected
+from plantmrv.options import local_actor
 
 
 def _describe(token: credentials.Token) -> str:
@@ -26,19 +26,12 @@ def command() -> None:
 @plants_option
 @click.option("--days", type=int, default=credentials.DEFAULT_TOKEN_DAYS, show_default=True, help="Its life.")
 @click.option("--label", default="", help="What it is for.")
-@dir_option
-@database_option
+@connected
 def create(
-    name: str,
-    role: str | None,
-    plants: tuple[str, ...],
-    days: int,
-    label: str,
-    folder: Path,
-    database: str | None,
+    conn: Connection, name: str, role: str | None, plants: tuple[str, ...], days: int, label: str
 ) -> None:
     """Print a new token that acts as the user NAME. It cannot be shown again."""
-    with open_database(database, folder) as conn, conn.transaction():
+    with conn.transaction():
         account = accounts.find(conn, name)
         if account is None and role is None:
             raise InputError(f"there is no user {name!r:.90}; give --role to add one")
@@ -56,19 +49,15 @@ def create(
 
 @command.command()
 @click.argument("number", type=int)
-@dir_option
-@database_option
-def revoke(number: int, folder: Path, database: str | None) -> None:
+@connected
+def revoke(conn: Connection, number: int) -> None:
     """Revoke a token, by its number in `token list`."""
-    with open_database(database, folder) as conn:
-        click.echo(_describe(credentials.revoke_token(conn, number, local_actor())))
+    click.echo(_describe(credentials.revoke_token(conn, number, local_actor())))
 
 
 @command.command("list")
-@dir_option
-@database_option
-def list_tokens(folder: Path, database: str | None) -> None:
+@connected
+def list_tokens(conn: Connection) -> None:
     """List the tokens, without their secrets."""
-    with open_database(database, folder) as conn:
-        for token in credentials.tokens(conn):
-            click.echo(_describe(token))
+    for token in credentials.tokens(conn):
+        click.echo(_describe(token))

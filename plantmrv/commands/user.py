@@ -9,7 +9,9 @@ import click
 
 from calc_service.access import accounts, credentials
 from calc_service.access.roles import Account, Role
+from plant_core.db.connection import Connection
 from plant_core.errors import InputError
+from plantmrv.connected import connected
 from plantmrv.folder import DataFolder
 from plantmrv.options import database_option, dir_option, local_actor, open_database
 
@@ -45,15 +47,11 @@ def command() -> None:
 @click.option("--role", type=ROLE, required=True)
 @plants_option
 @click.option("--no-password", is_flag=True, help="They sign in by `user link` and then choose their own.")
-@dir_option
-@database_option
-def add(
-    name: str, role: str, plants: tuple[str, ...], no_password: bool, folder: Path, database: str | None
-) -> None:
+@connected
+def add(conn: Connection, name: str, role: str, plants: tuple[str, ...], no_password: bool) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    with open_database(database, folder) as conn:
-        password = None if no_password else _read_password()
-        account = accounts.add(conn, Account(name, Role(role), list(plants) or None), local_actor(), password)
+    password = None if no_password else _read_password()
+    account = accounts.add(conn, Account(name, Role(role), list(plants) or None), local_actor(), password)
     click.echo(_describe(account))
 
 
@@ -63,40 +61,35 @@ def add(
 @plants_option
 @click.option("--all-plants", is_flag=True)
 @click.option("--disable/--enable", "disabled", default=None, help="Disabling also revokes every token.")
-@dir_option
-@database_option
+@connected
 def change(
+    conn: Connection,
     name: str,
     role: str | None,
     plants: tuple[str, ...],
     all_plants: bool,
     disabled: bool | None,
-    folder: Path,
-    database: str | None,
 ) -> None:
     """Change a user's role or plants, or disable the user."""
     if plants and all_plants:
         raise InputError("give --plant or --all-plants, not both")
-    with open_database(database, folder) as conn:
-        before = accounts.get(conn, name)
-        after = replace(
-            before,
-            role=Role(role or before.role),
-            plants=None if all_plants else list(plants) or before.plants,
-            disabled=before.disabled if disabled is None else disabled,
-        )
-        click.echo(_describe(before if after == before else accounts.change(conn, after, local_actor())))
+    before = accounts.get(conn, name)
+    after = replace(
+        before,
+        role=Role(role or before.role),
+        plants=None if all_plants else list(plants) or before.plants,
+        disabled=before.disabled if disabled is None else disabled,
+    )
+    click.echo(_describe(before if after == before else accounts.change(conn, after, local_actor())))
 
 
 @command.command()
 @click.argument("name")
-@dir_option
-@database_option
-def password(name: str, folder: Path, database: str | None) -> None:
+@connected
+def password(conn: Connection, name: str) -> None:
     """Set a user's password, and sign the user out everywhere."""
-    with open_database(database, folder) as conn:
-        account = accounts.get(conn, name)
-        accounts.set_password(conn, account.name, _read_password(), local_actor())
+    account = accounts.get(conn, name)
+    accounts.set_password(conn, account.name, _read_password(), local_actor())
     click.echo(f"The password of {account.name} is set.")
 
 
@@ -121,10 +114,8 @@ def link(name: str, url: str | None, folder: Path, database: str | None) -> None
 
 
 @command.command("list")
-@dir_option
-@database_option
-def list_users(folder: Path, database: str | None) -> None:
+@connected
+def list_users(conn: Connection) -> None:
     """List the users, programs included."""
-    with open_database(database, folder) as conn:
-        for account in accounts.every(conn):
-            click.echo(_describe(account))
+    for account in accounts.every(conn):
+        click.echo(_describe(account))

@@ -13,7 +13,7 @@ from calc_service.bundle import batches, manifest
 from calc_service.bundle.export import export, list_files, sign
 from calc_service.bundle.manifest import Manifest
 from calc_service.bundle.verify import verify
-from calc_service.ledger import seals
+from calc_service.ledger import seal_store, seals
 from calc_service.ledger.statement import Seal
 from calc_service.methods import evaluate
 from plant_core import keys, wire
@@ -34,7 +34,7 @@ def made(embedded_server, migrated_template, tmp_path_factory):
     with new_database(embedded_server, migrated_template) as dsn, connect(dsn) as conn:
         works = sealed_works(conn)
         export(conn, "works", 2, folder / "bundle.zip", works.key, with_batches=True)
-        sealed = seals.sealed(conn, "works")
+        sealed = seal_store.sealed(conn, "works")
     zipfile.ZipFile(folder / "bundle.zip").extractall(folder / "unpacked")
     return SimpleNamespace(
         works=works, key=works.key, zip=folder / "bundle.zip", unpacked=folder / "unpacked", seals=sealed
@@ -293,7 +293,7 @@ def test_verify_needs_a_key_from_outside_the_bundle(made, arguments, cause):
 def test_a_period_exports_as_it_was_sealed_whatever_has_changed_since(conn, dsn, tmp_path):
     works = sealed_works(conn)
     (tmp_path / "keys").mkdir()
-    (tmp_path / "keys/server.key").write_bytes(works.key.pem())
+    (tmp_path / keys.SERVER_KEY_FILE).write_bytes(works.key.pem())
     done = plantmrv("export", "--database", dsn, "--dir", tmp_path, cwd=tmp_path)
     assert works.key.public.hex() in done.stdout
     before = zipfile.ZipFile(tmp_path / "works-period-2.zip")

@@ -33,7 +33,7 @@ def test_every_route_with_every_role_and_another_plants_token(own_site):
         "record_id": manager.post(f"{API}/records", json=lab).json()["id"],
         "number": manager.post(f"{API}/periods", json={"through": str(FIRST_DAY)}).json()["number"],
         "alarm_id": site.every(f"{API}/alarms")[0]["id"],
-        "token_id": 999,
+        "token_id": credentials.create_token(site.conn, "second", 1, "", "test")[0].id,
         "by": "day",
         "check": "availability:plc.coal",
     }
@@ -81,6 +81,7 @@ def test_an_id_from_another_plant_is_not_found_under_ones_own(site):
     outsider = site.client("outsider")
     assert outsider.get(f"/api/v1/plants/other/alarms/{alarm}").status_code == 404
     assert outsider.post(f"/api/v1/plants/other/alarms/{alarm}/acknowledge").status_code == 404
+    assert outsider.post(f"/plants/other/alarms/{alarm}", data={"act": "acknowledge"}).status_code == 404
     assert outsider.get("/api/v1/plants/other/readings?point=plc.coal").json()["items"] == []
     assert outsider.get(API).text.replace("works", "worms") == outsider.get("/api/v1/plants/worms").text
 
@@ -108,6 +109,7 @@ def test_a_token_is_stored_hashed_expires_and_can_be_revoked(site):
     assert [secret for secret in (kept["token"], PASSWORD) if secret in stored] == []
     acts = [entry["action"] for entry in site.every("/api/v1/audit") if entry["actor"] == "admin"]
     assert acts == ["user.add", *["token.create"] * 3, "token.revoke", "user.change", "user.change"]
+    assert admin.delete("/api/v1/tokens/999").status_code == 404
     assert admin.put("/api/v1/users/admin", json={"role": "viewer", "plants": None}).status_code == 422
 
 
