@@ -1,7 +1,5 @@
 """`plantmrv edge`."""
 
-import signal
-import threading
 from pathlib import Path
 
 import click
@@ -11,6 +9,7 @@ from plant_core import keys, logs
 from plant_core.errors import InputError
 from plant_core.files import secret_from_environment
 from plant_core.mqtt import parse_broker
+from plant_core.stopping import stop_event
 from plantmrv.options import FOLDER, broker_option, plant_file_argument
 
 
@@ -27,9 +26,7 @@ def command(plant_file: Path, name: str | None, folder: Path, broker: str | None
     folder is used.
     """
     logs.configure("edge")
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
+    stopping = stop_event()
     url = broker or secret_from_environment("PLANTMRV_BROKER") or _enrolled_broker(folder)
     agent.run(plant_file, name, folder, parse_broker(url), stopping)
 

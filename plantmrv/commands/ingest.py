@@ -1,5 +1,3 @@
-import signal
-import threading
 from contextlib import nullcontext
 
 import click
@@ -8,7 +6,11 @@ from ingest.batches.monitoring import monitoring
 from ingest.batches.service import Ingest
 from plant_core import logs
 from plant_core.mqtt import parse_broker
+from plant_core.stopping import stop_event
 from plantmrv.options import broker_address, broker_option, database_address, database_option
+
+# The database may keep ingest waiting for minutes. What it leaves undone is unacknowledged, and comes again.
+_GRACE_SECONDS = 3.0
 
 
 @click.command()
@@ -25,8 +27,6 @@ def command(database: str | None, broker: str | None, port: int | None, host: st
     """
     logs.configure("ingest")
     ingest = Ingest(database_address(database), parse_broker(broker_address(broker)))
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
+    stopping = stop_event(_GRACE_SECONDS)
     with monitoring(ingest, host, port) if port else nullcontext():
         ingest.run(stopping)

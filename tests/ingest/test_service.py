@@ -139,6 +139,53 @@ def test_two_processes_share_the_plants_and_one_takes_over(dsn, conn, broker, li
     wait_for(lambda: ingest_processes.problems(conn) == ["no ingest process is running"], "readiness to fail")
 
 
+SIGNAL_WHILE_PAUSING = """
+import signal, sys, threading
+from plantmrv.cli import main
+
+def strike(frame, event, _):
+    if event == "call" and frame.f_code is threading.Condition.wait.__code__ and frame.f_locals["timeout"]:
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGTERM)
+
+import plantmrv.commands.ingest
+sys.setprofile(strike)
+main()
+"""
+
+
+def test_sigterm_ends_it_even_at_the_instant_that_it_pauses_for_a_dropped_database(database_server, broker):
+    with new_database(database_server) as dropped:
+        pass
+    command = [
+        sys.executable,
+        "-c",
+        SIGNAL_WHILE_PAUSING,
+        "ingest",
+        "--database",
+        dropped,
+        "--broker",
+        broker,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "does not exist" in done.stderr, "left" in done.stderr) == (0, True, False)
+
+
+def test_sigterm_ends_it_while_the_database_keeps_it_waiting(dsn, conn, broker):
+    with conn.transaction():
+        conn.execute("LOCK schema_migrations")
+        with subprocess.Popen([*PLANTMRV, "ingest", "--database", dsn, "--broker", broker]) as process:
+            try:
+                blocked = (
+                    "SELECT FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+                )
+                wait_for(lambda: conn.execute(blocked).rowcount, "ingest to wait for the lock")
+                process.terminate()
+                assert process.wait(60) == 0
+            finally:
+                process.kill()
+
+
 def test_an_exception_in_a_callback_is_not_lost(broker):
     link = Link(parse_broker(broker), "test", ["loop"], lambda *_: 1 / 0, lambda: link.publish("loop", b""))
     link.start()
