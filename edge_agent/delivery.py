@@ -180,5 +180,6 @@ class Delivery:
 
 
 def _differs(stream: Stream, ack: wire.Ack) -> bool:
-    ours = stream.read(ack.sequence) if ack.digest else None
+    """A gap has no digest, and differs too: a spool that holds the batch is not the one that declared it."""
+    ours = stream.read(ack.sequence)
     return ours is not None and wire.digest(ours).hex() != ack.digest

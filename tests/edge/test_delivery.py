@@ -14,6 +14,7 @@ from plant_core.db import readings
 from plant_core.plantfile.devices import SpoolSettings
 from plant_core.times import DAY, SECOND, now_micros
 from plant_core.wire.stamps import AgentClock
+from tests.support.batches import Publisher
 from tests.support.plants import store_plant
 
 
@@ -92,6 +93,17 @@ def test_an_outage_longer_than_the_spool_ends_in_one_gap_with_its_times(rig, con
     )
     assert (first, reason, seconds) == (11, "full", last - 9)
     assert stored == [*range(10), *range(last, 510)]
+
+
+def test_a_spool_put_back_from_a_copy_does_not_take_a_gap_for_its_own_batches(rig, conn):
+    rig.make(3)
+    rig.drain()
+    original = Publisher(key=rig.spool.signer.key)
+    original.stream = rig.spool.current.id
+    original.deliver(conn, original.gap(4, 8, "full"))  # declared after the copy was made
+    rig.delivery.restart()
+    rig.make(7)
+    assert rig.drain() == list(range(10))
 
 
 def test_a_key_replaced_while_batches_wait(rig, conn, tmp_path):
