@@ -8,9 +8,9 @@ from calc_service.methods.register import Parameter
 _INTRODUCTION = """\
 # Parameters
 
-Every key of a [period file](../period-file.md), by methodology. `*` is a name that you choose. Any unit of the
-same dimension will do. A `total` is the sum over the year to date, a `mean` is that of the year, and `history`
-belongs to the years before the project. A calculation asks only for the keys that it uses.
+Every key of a [period file](../methodologies.md#the-period-file), by methodology. `*` is a name that you choose.
+Any unit of the same dimension will do. A `total` is the sum over the year to date, a `mean` is that of the year, and
+`history` belongs to the years before the project. A calculation asks only for the keys that it uses.
 
 This page is written by `python -m calc_service.methods.reference > docs/methodologies/parameters.md`."""
 

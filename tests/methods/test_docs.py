@@ -19,7 +19,7 @@ def test_the_parameter_reference_is_current():
 
 def test_the_example_period_file_calculates():
     example = re.search(
-        r"```yaml\n(.*?)```", (DOCS / "period-file.md").read_text(encoding="utf-8"), re.DOTALL
+        r"```yaml\n(.*?)```", (DOCS / "methodologies.md").read_text(encoding="utf-8"), re.DOTALL
     )[1]
     assert [year.ER > 0 for year in evaluate(parse_document(example).data).years] == [True, True]
 
@@ -42,7 +42,8 @@ def test_every_finding_is_described():
         path.read_text(encoding="utf-8") for path in (ROOT / "calc_service/methods").rglob("*.py")
     )
     pages = "".join(
-        path.read_text(encoding="utf-8") for path in [DOCS / "period-file.md", *DOCS.glob("methodologies/*")]
+        path.read_text(encoding="utf-8")
+        for path in [DOCS / "methodologies.md", *DOCS.glob("methodologies/*")]
     )
     codes = set(re.findall(r'\.note\(\s*"(\w+)"', source))
     assert len(codes) > 15
