@@ -37,6 +37,8 @@ class StreamEnd:
     agent: str
     stream: str
     sequence: int
+    late: list[int]
+    """The batches inside declared gaps that had been stored."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -110,7 +110,8 @@ def _freeze(
         origin=progress.load(conn, plant).origin,
         as_of=as_of,
         streams=[
-            StreamEnd(each.agent, each.id.hex(), each.sequence) for each in batches.streams(conn, plant)
+            StreamEnd(each.agent, each.id.hex(), each.sequence, batches.late(conn, plant, each))
+            for each in batches.streams(conn, plant)
         ],
         records=[encode(record) for record in in_force],
     )
