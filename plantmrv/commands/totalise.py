@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from calc_service.quantities.exports import Export, Totalised, totalise
+from calc_service.quantities.logged import Export, Totalised, totalise
 from plant_core.errors import InputError
 from plant_core.logs import printable
 from plant_core.plantfile.derived import integral_unit

@@ -1,0 +1,68 @@
+"""An export's quantity and findings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calc_service.findings import Finding
+from calc_service.quantities import wording
+from calc_service.quantities.evidence import Evidence
+from calc_service.quantities.fold import Fold
+from calc_service.quantities.grid import slot_after, slot_of
+from calc_service.quantities.logged.inference import Export, infer_rules
+from calc_service.quantities.logged.order import in_order
+from calc_service.quantities.series import Floats, Series, Times
+from calc_service.quantities.tally import Kind
+from calc_service.quantities.totaliser import coarse_step
+from calc_service.quantities.totals import Total
+from calc_service.quantities.treatment import treat
+from plant_core.errors import InputError
+from plant_core.plantfile.derived import Measure
+from plant_core.times import DAY, from_micros
+
+SENTINELS = (float(2**32 - 1), float(2**64 - 1))
+LONGEST_EXPORT = 60 * 366 * DAY
+_NOT_MEASURED = {Kind.GAP, Kind.RESET, Kind.JUMP}
+
+
+@dataclass(frozen=True, slots=True)
+class Totalised:
+    total: Total
+    """Its value is the quantity as measured: nothing is put in for a gap."""
+    findings: list[Finding]
+    rows: int
+    empty: int
+    repeated: int
+    """The rows with no usable value, and those that say again what another says."""
+
+
+def totalise(export: Export, times: Times, values: Floats) -> Totalised:
+    """The rows are in the file's order, which shows where the logger's clock stepped."""
+    usable = np.isfinite(values) & (np.abs(values) < 1e30) & ~np.isin(values, SENTINELS)
+    distinct = np.sort(np.unique(np.rec.fromarrays((times[usable], values[usable])), return_index=True)[1])
+    series, findings = in_order(export, Series(times[usable][distinct], values[usable][distinct]))
+    if not len(series.times):
+        raise InputError("no row has a usable value", file=export.name)
+    first, last = int(series.times[0]), int(series.times[-1])
+    if last - first > LONGEST_EXPORT:
+        span = f"{from_micros(first):%Y-%m-%d} to {from_micros(last):%Y-%m-%d}"
+        raise InputError(
+            f"its times run from {span}, which is over 60 years; mend the wrong one", file=export.name
+        )
+
+    rules = infer_rules(export, series, np.unique(times))
+    fold = Fold.start(rules, first)
+    fold.feed(rules, series)
+    stretches = fold.stretches(rules, None)
+    if export.kind != "gauge":
+        stretches = [each.with_flow(0.0) if each.kind in _NOT_MEASURED else each for each in stretches]
+    slots = slot_of(first), slot_after(last + 1)
+    grid, found = treat(rules, fold.tally, stretches, Evidence(), slots)
+    if step := coarse_step(rules, fold.meter):
+        found.append(wording.coarse(rules, step))
+    total = grid.total(Measure(rules.unit, gauge=export.kind == "gauge"), *slots)
+    if export.kind == "gauge" and len(series.times) == 1:
+        total = replace(total, value=float(series.values[0]))
+    findings = sorted(findings + found, key=lambda finding: finding.start or from_micros(last))
+    total = replace(total, start=from_micros(first), end=from_micros(last))
+    return Totalised(total, findings, len(times), int((~usable).sum()), int(usable.sum()) - len(distinct))
