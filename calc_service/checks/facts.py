@@ -10,17 +10,19 @@ import numpy as np
 from calc_service.parameters import tally
 from calc_service.parameters.papers import Papers
 from calc_service.quantities import Total
+from calc_service.quantities import grid as g
+from calc_service.quantities.grid import Grid
 from calc_service.quantities.series import Floats, Times
 from calc_service.quantities.standstill import stood_still
 from plant_core.plantfile import Plant
 from plant_core.plantfile.derived import measure
 from plant_core.records.record_set import RecordSet
-from plant_core.times import INTERVAL, day_start, from_micros, local_day, to_micros
+from plant_core.times import INTERVAL, SECOND, day_start, local_day
 from plant_core.units import Unit
 
 
 class Quantities(tally.Quantities, Protocol):
-    def intervals(self, point: str, start: datetime, end: datetime) -> list[Total]: ...
+    def grid(self, point: str, start: datetime, end: datetime) -> Grid: ...
 
 
 class Day(NamedTuple):
@@ -79,22 +81,18 @@ class Facts:
         return {name: {self.local_day(each.start): each for each in found.get(name, [])} for name in names}
 
     def intervals(self, point: str, start: datetime, end: datetime) -> Intervals:
-        first = to_micros(start) // INTERVAL * INTERVAL
-        starts = np.arange(first, to_micros(end), INTERVAL)
-        columns = np.zeros((5, len(starts)))
+        first, after = g.slots_between(start, end)
+        grid, unit = self.quantities.grid(point, start, end), measure(self.plant, point).unit
+        columns = np.zeros((5, max(after - first, 0)))
         columns[3] = 1
-        if found := self.quantities.intervals(point, from_micros(first), end):
-            unit, seconds = measure(self.plant, point).unit, INTERVAL / 1e6
-            rows = np.array(
-                [
-                    (each.value, each.high - each.low, each.measured, each.missing, stood_still(each))
-                    for each in found
-                ]
+        if grid.first < grid.end:
+            columns[:, grid.first - first : grid.end - first] = (
+                grid.data[g.VALUE] * unit.factor + unit.offset,
+                (grid.data[g.HIGH] - grid.data[g.LOW]) * unit.factor,
+                *grid.data[[g.MEASURED, g.MISSING]] * (SECOND / INTERVAL),
+                stood_still(grid),
             )
-            place = (to_micros(found[0].start) - first) // INTERVAL
-            rows = rows * (unit.factor, unit.factor, 1 / seconds, 1 / seconds, 1) + (unit.offset, 0, 0, 0, 0)
-            columns[:, place : place + len(found)] = rows.T
-        return Intervals(starts, *columns)
+        return Intervals(np.arange(first, after) * INTERVAL, *columns)
 
     def papers(self, series: str, start: datetime, end: datetime) -> Papers:
         papers = Papers(self.plant, [series])

@@ -11,7 +11,7 @@ from calc_service.checks.round import TICK, Round
 from calc_service.ledger import progress
 from calc_service.ledger import store as ledger
 from calc_service.ledger.stored_evidence import StoredQuantities
-from calc_service.quantities import Total
+from calc_service.quantities.grid import Grid
 from plant_core.db import plants
 from plant_core.db.connection import Connection
 from plant_core.errors import Unavailable
@@ -76,8 +76,8 @@ def refresh(conn: Connection, plant_id: str) -> bool:
 
 
 class _StoredQuantities(StoredQuantities):
-    def intervals(self, point: str, start: datetime, end: datetime) -> list[Total]:
-        return quantities.intervals(self.conn, self.plant, point, start, end)
+    def grid(self, point: str, start: datetime, end: datetime) -> Grid:
+        return quantities.grid_of(self.conn, self.plant, point, start, end)
 
 
 def _facts(conn: Connection, plant: Plant, origin: datetime, until: datetime) -> Facts:

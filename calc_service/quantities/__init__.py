@@ -7,8 +7,7 @@ for whole series with no database, and `refresh` does it bit by bit on the store
 
 from calc_service.quantities.calibration import CalibrationStatus, calibration_status
 from calc_service.quantities.computing import Computed, Stream, compute
-from calc_service.quantities.grid import add_up
-from calc_service.quantities.queries import days, intervals, parts, totals
+from calc_service.quantities.queries import days, grid_of, intervals, parts, totals
 from calc_service.quantities.refreshing import Refreshed, first_reading, rebuild, refresh
 from calc_service.quantities.series import Series
 from calc_service.quantities.totals import Doubt, Total
@@ -21,11 +20,11 @@ __all__ = [
     "Series",
     "Stream",
     "Total",
-    "add_up",
     "calibration_status",
     "compute",
     "days",
     "first_reading",
+    "grid_of",
     "intervals",
     "parts",
     "rebuild",

@@ -28,7 +28,6 @@ class Lapse(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class CalibrationStatus:
     last: datetime | None
-    last_passed: bool | None
     due: datetime | None
     state: Literal["ok", "due", "overdue", "failed", "retired"]
 
@@ -80,7 +79,7 @@ def _status(name: str, instrument: Instrument, records: RecordSet, as_of: dateti
     last = history[-1] if history else None
     passed = _is_good(instrument, last) if last else None
     due = _due(instrument, last) if last and passed else None
-    known = (last.time if last else None, passed, due)
+    known = (last.time if last else None, due)
     if instrument.out_of_service and instrument.out_of_service <= as_of:
         return CalibrationStatus(*known, "retired")
     if due is None or due < as_of:

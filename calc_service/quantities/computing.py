@@ -53,8 +53,10 @@ class Computed:
     def intervals(
         self, point: str, start: datetime | None = None, end: datetime | None = None
     ) -> list[Total]:
-        grid = self.grids.get(point)
-        return grid.cut(*slots_between(start, end)).each(self.basis.measures[point]) if grid else []
+        return self.grid(point, start, end).each(self.basis.measures[point]) if point in self.grids else []
+
+    def grid(self, point: str, start: datetime | None, end: datetime | None) -> Grid:
+        return self.grids.get(point, Grid.empty(0, 0)).cut(*slots_between(start, end))
 
 
 def compute(plant: Plant, series: Mapping[str, Series], records: RecordSet, as_of: datetime) -> Computed:

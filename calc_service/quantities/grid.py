@@ -1,6 +1,5 @@
 """A run of one point's 15-minute intervals, as arrays."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
 from itertools import pairwise
@@ -10,7 +9,7 @@ import numpy as np
 from calc_service.quantities.series import Floats
 from calc_service.quantities.totals import Doubt, Total
 from plant_core.plantfile.derived import Measure
-from plant_core.times import INTERVAL, day_start, from_micros, to_micros
+from plant_core.times import INTERVAL, day_start, from_micros, local_day, to_micros
 
 COLUMNS = (
     "value",
@@ -46,6 +45,10 @@ def slot_after(time: int) -> int:
 def slots_between(start: datetime | None, end: datetime | None) -> tuple[int, int]:
     """The intervals that a time touches: the first, and the one after the last."""
     return slot_of(to_micros(start)) if start else 0, slot_after(to_micros(end)) if end else LAST_SLOT
+
+
+def day_of(slot: int, zone: tzinfo) -> date:
+    return local_day(from_micros(slot * INTERVAL), zone)
 
 
 def day_slots(first: date, last: date, zone: tzinfo) -> list[tuple[int, int]]:
@@ -148,10 +151,3 @@ def as_total(first: int, end: int, held: Measure, numbers: list[float], doubts: 
         most if most == most else None,
         doubts,
     )
-
-
-def add_up(parts: Sequence[Total], held: Measure) -> Total:
-    """One or more totals of a point, in time order, as one."""
-    data = np.array([[getattr(part, column) for part in parts] for column in COLUMNS], np.float64)
-    grid = Grid(0, data, {index: part.doubts for index, part in enumerate(parts) if part.doubts})
-    return grid.total(held, *slots_between(parts[0].start, parts[-1].end))

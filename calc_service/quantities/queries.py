@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 from calc_service.quantities import progress, rows
-from calc_service.quantities.grid import as_total, day_slots, slot_of, slots_between
+from calc_service.quantities.grid import Grid, as_total, day_of, day_slots, slot_of, slots_between
 from calc_service.quantities.rows import Wanted
 from calc_service.quantities.totals import Total
 from plant_core.db.connection import Connection
 from plant_core.plantfile import Plant
 from plant_core.plantfile.derived import measure
-from plant_core.times import INTERVAL, from_micros, local_day
+from plant_core.times import from_micros, local_day
 
 
 def intervals(
@@ -22,18 +22,27 @@ def intervals(
     limit: int | None = None,
 ) -> list[Total]:
     """Oldest first. The next page starts at the last one's end."""
-    held, ids, reached = (
-        measure(plant, point),
-        _with_values(conn, plant, [point]),
-        progress.load(conn, plant.id),
-    )
+    held = measure(plant, point)
+    return grid_of(conn, plant, point, start, end, limit).each(held)
+
+
+def grid_of(
+    conn: Connection,
+    plant: Plant,
+    point: str,
+    start: datetime | None,
+    end: datetime | None,
+    limit: int | None = None,
+) -> Grid:
+    """The same as arrays."""
+    ids, reached = _with_values(conn, plant, [point]), progress.load(conn, plant.id)
     if not ids or reached is None:
-        return []
+        return Grid.empty(0, 0)
     first, after = slots_between(start, end)
     first = max(first, slot_of(reached.origin))
     if limit is not None:
         after = min(after, first + limit)
-    return rows.read(conn, "intervals", [Wanted(ids[point], first, after)])[0].in_a_row().each(held)
+    return rows.read(conn, "intervals", [Wanted(ids[point], first, after)])[0].in_a_row()
 
 
 def days(
@@ -101,7 +110,7 @@ def parts(
 
 
 def _midnights(plant: Plant, slot: int) -> tuple[int, int]:
-    day = local_day(from_micros(slot * INTERVAL), plant.zone)
+    day = day_of(slot, plant.zone)
     return day_slots(day, day, plant.zone)[0]
 
 

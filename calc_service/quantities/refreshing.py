@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from calc_service.findings import store as findings
-from calc_service.quantities import progress, rows, watching
+from calc_service.quantities import day_sums, progress, rows, watching
 from calc_service.quantities.basis import RECORD_KINDS, Basis, Influence, digest, earliest_time, origin_of
 from calc_service.quantities.derivation import derive
 from calc_service.quantities.grid import slot_after, slot_of
@@ -91,7 +91,8 @@ def refresh(conn: Connection, plant: Plant, as_of: datetime, marks: Sequence[Mar
         watching.refresh(sink, whole, slot_of(until), stepped_back=bool(before and until < before.as_of))
         for name in loaded.basis.derived:
             _derived(sink, name, whole, dirty.get(name))
-        sink.finish(slot_of((before or now).open_day), slot_of(now.open_day))
+        sink.finish()
+        day_sums.refresh(sink, slot_of((before or now).open_day), slot_of(now.open_day))
         progress.save(
             conn, plant.id, now, None if before and before.basis == now.basis else loaded.influences
         )

@@ -1,6 +1,6 @@
 """Intervals and days, to and from their tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -56,11 +56,6 @@ def joined(parts: Sequence[Rows]) -> Grid:
     return Grid(0, np.concatenate([part.grid.data for part in parts], axis=1), doubts)
 
 
-def array(numbers: Iterable[float]) -> str:
-    """An array as PostgreSQL writes it, with null for NaN. The driver is ten times slower on long ones."""
-    return "{" + msgspec.json.encode(numbers)[1:-1].decode() + "}"
-
-
 def read(conn: Connection, table: Table, wanted: Sequence[Wanted]) -> list[Rows]:
     """The rows of each request, in one query."""
     if not wanted:
@@ -77,7 +72,7 @@ def read(conn: Connection, table: Table, wanted: Sequence[Wanted]) -> list[Rows]
             AND start_time >= {_START.format("first")} AND start_time < {_START.format("until")}
         ) AS found ORDER BY place
         """,
-        [array(column) for column in zip(*wanted, strict=True)],
+        [binary.array(column) for column in zip(*wanted, strict=True)],
         binary=True,
     )
     return [_unpack(request.point, *row) for request, row in zip(wanted, found, strict=True)]
@@ -122,7 +117,7 @@ def _copy(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
             ) AS held
         ))
         """,
-        [array(column) for column in zip(*runs, strict=True)],
+        [binary.array(column) for column in zip(*runs, strict=True)],
         prepare=False,
     )
     points, slots = _keys(parts)
@@ -146,7 +141,7 @@ def _upsert(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
         ON CONFLICT (point, start_time) DO UPDATE SET ({names}) = ({new})
         WHERE ({", ".join(f"held.{name}" for name in _STORED)}) IS DISTINCT FROM ({new})
         """,
-        [*(array(column.tolist()) for column in columns), msgspec.json.encode(grid.doubts).decode()],
+        [*(binary.array(column.tolist()) for column in columns), msgspec.json.encode(grid.doubts).decode()],
         prepare=False,  # the plan for a few hundred rows is ruinous for a few hundred thousand
     )
 
@@ -154,5 +149,5 @@ def _upsert(conn: Connection, table: Table, parts: Sequence[Rows]) -> None:
 def delete(conn: Connection, table: Table, points: Sequence[int], first: int = 0) -> None:
     conn.execute(
         f"DELETE FROM {table} WHERE point = ANY(%s::int[]) AND start_time >= {_START.format('%s')}",
-        (array(points), first),
+        (binary.array(points), first),
     )

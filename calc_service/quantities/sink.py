@@ -2,24 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import timedelta
-from functools import cache
-
-import numpy as np
 
 from calc_service.findings import Finding
 from calc_service.findings import store as findings
 from calc_service.quantities import progress, rows
 from calc_service.quantities.basis import Basis
 from calc_service.quantities.fold import Fold
-from calc_service.quantities.grid import Grid, day_slots
+from calc_service.quantities.grid import Grid
 from calc_service.quantities.rows import Rows, Wanted
 from plant_core.db.connection import Connection
-from plant_core.times import INTERVAL, from_micros, local_day
+from plant_core.times import from_micros
 
 SOURCE = "quantities"
 _ROWS_IN_A_STATEMENT = 30_000
-_DAYS_IN_A_STATEMENT = 500
 
 Slots = tuple[int, int]
 
@@ -92,38 +87,10 @@ class Sink:
         self._parts.clear()
         self._waiting = 0
 
-    def finish(self, was_open: int, open_day: int) -> None:
-        """Write what is left, and sum again each ended day that was touched or has just ended."""
+    def finish(self) -> None:
         self.write_intervals()
         self._write_findings()
         progress.save_checkpoints(self.conn, self._checkpoints)
-        ended = cache(lambda first, end: self._days_of(first, min(end, open_day)))
-        wanted = [
-            (name, day)
-            for name in self.basis.measures
-            for day in sorted(
-                {day for run in (*self.written.get(name, ()), (was_open, open_day)) for day in ended(*run)}
-            )
-        ]
-        for at in range(0, len(wanted), _DAYS_IN_A_STATEMENT):
-            self._sum_days(wanted[at : at + _DAYS_IN_A_STATEMENT])
-
-    def _days_of(self, first: int, end: int) -> list[Slots]:
-        if first >= end:
-            return []
-        zone = self.basis.plant.zone
-        last = from_micros(end * INTERVAL) - timedelta(microseconds=1)
-        return day_slots(local_day(from_micros(first * INTERVAL), zone), local_day(last, zone), zone)
-
-    def _sum_days(self, wanted: list[tuple[str, Slots]]) -> None:
-        found = rows.read(self.conn, "intervals", [Wanted(self.ids[name], *day) for name, day in wanted])
-        days = []
-        for (name, (first, _)), each in zip(wanted, found, strict=True):
-            if len(each.slots):
-                numbers, doubts = each.grid.summed(self.basis.measures[name])
-                day = Grid(first, np.array([numbers]).T, {first: doubts} if doubts else {})
-                days.append(Rows.of(each.point, day))
-        rows.write(self.conn, "days", days)
 
     def _write_findings(self) -> None:
         if self._windows:

@@ -17,7 +17,7 @@ from calc_service.quantities.evidence import Evidence
 from calc_service.quantities.grid import Grid, slot_after, slot_of
 from calc_service.quantities.rules import Rules
 from calc_service.quantities.series import Flags
-from calc_service.quantities.totals import Doubt, Total
+from calc_service.quantities.totals import Doubt
 from plant_core.plantfile import Plant
 from plant_core.plantfile.derived import measure
 from plant_core.times import DAY, INTERVAL, SECOND
@@ -139,8 +139,16 @@ def watches_of(
     }
 
 
-def stood_still(interval: Total) -> bool:
-    return not interval.measured and any(map(_is_standstill, interval.doubts))
+def stood_still(grid: Grid) -> Flags:
+    """The intervals in which the counter was stuck throughout."""
+    flags = np.zeros(grid.end - grid.first, bool)
+    flags[[slot - grid.first for slot in _with_a_standstill(grid)]] = True
+    flags[grid.data[g.MEASURED] > 0] = False
+    return flags
+
+
+def _with_a_standstill(grid: Grid) -> list[int]:
+    return [slot for slot, doubts in grid.doubts.items() if any(map(_is_standstill, doubts))]
 
 
 def _is_standstill(key: str) -> bool:
@@ -150,7 +158,7 @@ def _is_standstill(key: str) -> bool:
 def lifted(grid: Grid) -> Grid:
     """A copy of a measured point's intervals, as they were before any standstill was put on them."""
     grid = Grid(grid.first, grid.data.copy(), dict(grid.doubts))
-    for slot in [slot for slot, doubts in grid.doubts.items() if any(map(_is_standstill, doubts))]:
+    for slot in _with_a_standstill(grid):
         column = grid.data[:, slot - grid.first]
         if moved := column[g.MISSING] + column[g.SUBSTITUTED]:
             column[[g.VALUE, g.MEASURED, g.MISSING, g.SUBSTITUTED]] = 0, moved, 0, 0

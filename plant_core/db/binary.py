@@ -1,9 +1,10 @@
-"""Arrays into a table by binary COPY, with no Python step for a row."""
+"""Arrays to the database, with no Python step for a row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +16,11 @@ POSTGRES_EPOCH = 946_684_800_000_000
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
 _NULL = -1
+
+
+def array(numbers: Sequence[float]) -> str:
+    """An array as PostgreSQL writes it, with null for NaN. The driver is ten times slower on long ones."""
+    return "{" + msgspec.json.encode(numbers)[1:-1].decode() + "}"
 
 
 def copy_in(conn: Connection, target: str, pieces: Iterable[NDArray[np.uint8]]) -> None:

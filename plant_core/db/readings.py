@@ -8,6 +8,7 @@ import numpy as np
 
 from plant_core.clock import Placement
 from plant_core.db.binary import POSTGRES_EPOCH as POSTGRES_EPOCH
+from plant_core.db.binary import array
 from plant_core.db.connection import Connection
 from plant_core.times import DAY, from_micros, now_micros
 from plant_core.wire import Quality
@@ -198,7 +199,7 @@ def _fetch(
     )
     rows = conn.execute(
         _EACH_ALONE.format(clause) if clause else _ALL_TOGETHER,
-        {"low": low, "high": high, "series": "{" + ",".join(map(str, series)) + "}"},
+        {"low": low, "high": high, "series": array(list(series))},
         binary=True,
         prepare=False,  # a generic plan would open every chunk
     )

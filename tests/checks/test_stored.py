@@ -152,10 +152,10 @@ def test_nothing_is_read_within_a_quarter_hour_and_no_history_for_the_next(conn,
     records.add(conn, "works", coal_papers(20), author="test")
     assert catch_up(conn)
     starts = []
-    read = refreshing._StoredQuantities.intervals
+    read = refreshing._StoredQuantities.grid
     monkeypatch.setattr(refreshing._StoredQuantities, "days", None)
     monkeypatch.setattr(
-        refreshing._StoredQuantities, "intervals", lambda *given: starts.append(given[2]) or read(*given)
+        refreshing._StoredQuantities, "grid", lambda *given: starts.append(given[2]) or read(*given)
     )
     for minutes, worked in ((5, False), (10, False), (20, True)):
         agent.add(
