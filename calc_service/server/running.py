@@ -1,7 +1,6 @@
 """Running the HTTP server and the scheduler in one process, until told to stop."""
 
 import logging
-import signal
 import threading
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from plant_core import keys
 from plant_core.db.connection import connect
 from plant_core.db.migrate import migrate
 from plant_core.errors import Unavailable
+from plant_core.stopping import stop_event
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +37,7 @@ def _prepare_database(dsn: str, folder: Path, key: keys.SigningKey | None, stopp
 
 
 def serve(dsn: str, folder: Path, listener: Listener | None, with_scheduler: bool) -> None:
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
+    stopping = stop_event()
     scheduler = Scheduler(dsn) if with_scheduler else None
     http = key = None
     if listener:
