@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, NamedTuple
 
 from calc_service.bundle.manifest import batches_file
 from calc_service.ledger.frozen import StreamEnd
@@ -11,25 +11,32 @@ from plant_core import clock, wire
 from plant_core.errors import CheckFailed
 from plant_core.wire.decode import Columns, decode_batch
 
-_FRAME = struct.Struct("<I?")  # the message's length, and whether its readings count
+_FRAME = struct.Struct("<IQ")  # the message's length, and its span
 _BATCHES_IN_A_BLOCK = 2_000
 _READINGS_IN_A_BLOCK = 200_000
 
 
-def write_frame(file: IO[bytes], message: bytes, *, used: bool) -> None:
-    file.write(_FRAME.pack(len(message), used) + message)
+class Frame(NamedTuple):
+    offset: int
+    message: wire.Message
+    span: int
+    """The number of the batch that opened its clock span, or 0 if its readings do not count."""
 
 
-def read_frames(file: IO[bytes], name: str) -> Iterator[tuple[int, wire.Message, bool]]:
-    """From where the file stands: each message with its offset, and whether its readings count."""
+def write_frame(file: IO[bytes], message: bytes, span: int = 0) -> None:
+    file.write(_FRAME.pack(len(message), span) + message)
+
+
+def read_frames(file: IO[bytes], name: str) -> Iterator[Frame]:
+    """From where the file stands."""
     offset = file.tell()
     while head := file.read(_FRAME.size):
         try:
-            size, used = _FRAME.unpack(head)
+            size, span = _FRAME.unpack(head)
             message = wire.parse(file.read(min(size, wire.MAX_MESSAGE_BYTES + 1)))
         except (struct.error, wire.WireError) as error:
             raise CheckFailed(f"{name}: the message at byte {offset} cannot be read: {error}") from None
-        yield offset, message, used
+        yield Frame(offset, message, span)
         offset += _FRAME.size + size
 
 
@@ -60,12 +67,14 @@ class Stream:
     keys: Mapping[bytes, bytes]
     """The agent's public keys, by their ids."""
     blocks: list[Block] = field(default_factory=list)
-    spans: list[clock.Span] = field(default_factory=list)
     gaps: list[DeclaredGap] = field(default_factory=list)
     reissues: dict[bytes, int] = field(default_factory=dict)
     """Sound batches that are said not to count. Each must turn out to repeat one that does."""
     batches: int = 0
     unusable: int = 0
+    _spans: dict[int, tuple[int, clock.Span]] = field(default_factory=dict)
+    """By its first batch's number: its last batch's, and the span."""
+    _any_late: bool = False
     _reached: int = 0
     _digest: bytes = wire.FIRST_PREVIOUS
 
@@ -75,13 +84,20 @@ class Stream:
 
     def audit(self, file: IO[bytes]) -> None:
         """Every number up to the sealed one is an authentic batch in its chain, or lies in a signed gap."""
-        for offset, message, used in read_frames(file, self.name):
-            self._authenticate(message)
-            if message.header.kind == wire.Kind.GAP:
-                self.gaps.append(_declared(message))
+        for frame in read_frames(file, self.name):
+            self._authenticate(frame.message)
+            if frame.message.header.kind != wire.Kind.GAP:
+                self._take(frame)
+            elif frame.span:
+                raise self.fault(frame.message.header.sequence, "is a gap, but is marked as counting")
             else:
-                self._take(offset, message, used)
+                self.gaps.append(_declared(frame.message))
         self._account_for(self.end.sequence)
+
+    def placements(self) -> dict[int, clock.Placement | None]:
+        """By span."""
+        spans = [(first, last, span) for first, (last, span) in self._spans.items()]
+        return dict(zip(self._spans, clock.place_stream(spans), strict=True))
 
     def fault(self, sequence: int, cause: str) -> CheckFailed:
         return CheckFailed(f"{self.name}: batch {sequence} {cause}")
@@ -99,15 +115,15 @@ class Stream:
         if not message.is_signed_by(key):
             raise self.fault(header.sequence, "does not match its signature")
 
-    def _take(self, offset: int, message: wire.Message, used: bool) -> None:
-        sequence = message.header.sequence
+    def _take(self, frame: Frame) -> None:
+        message, sequence, used = frame.message, frame.message.header.sequence, frame.span > 0
         if not self._reached < sequence <= self.end.sequence:
             raise self.fault(sequence, "is repeated, out of order, or later than the seal")
         self._account_for(sequence - 1)
         # What follows a gap has nothing to chain to; nor had a batch that turned up later inside one.
-        chained = message.header.previous == self._digest or any(
-            gap.first <= sequence <= gap.last + 1 for gap in self.gaps
-        )
+        late = self._in_gap(sequence)
+        chained = message.header.previous == self._digest or late or self._in_gap(sequence - 1)
+        self._any_late |= late
         self._reached, self._digest = sequence, wire.digest(message.raw)
         self.batches += 1
         try:
@@ -120,11 +136,15 @@ class Stream:
         if used and not chained:
             raise self.fault(sequence, "does not follow from the batch before it")
         if used:
-            self._index(offset, message.header.clock, columns)
-        elif chained:
+            self._extend_span(frame)
+            self._index(frame, columns)
+        elif chained and not late:  # one inside a gap could as well have been left out
             self.reissues[message.content()] = sequence
         else:
             self.unusable += 1
+
+    def _in_gap(self, sequence: int) -> bool:
+        return any(gap.first <= sequence <= gap.last for gap in self.gaps)
 
     def _account_for(self, last: int) -> None:
         """The numbers after the last batch, up to `last`, must all be declared lost."""
@@ -137,19 +157,34 @@ class Stream:
         if needed <= last:
             raise self.fault(needed, "is missing, and no signed gap covers it")
 
-    def _index(self, offset: int, stamp: wire.ClockStamp, columns: Columns) -> None:
-        if self.spans and self.spans[-1].admits(stamp):
-            self.spans[-1] = self.spans[-1].extended_to(stamp)
-        else:
-            self.spans.append(clock.Span.opened_by(stamp))
-        span, block = len(self.spans) - 1, self.blocks[-1] if self.blocks else None
+    def _extend_span(self, frame: Frame) -> None:
+        """A batch stays in the span before it if that admits its clock, and otherwise opens one.
+
+        Once a batch has turned up late, spans depend on the order of arrival, which only the server knows.
+        It may then name any span that admits the batch.
+        """
+        sequence, stamp = frame.message.header.sequence, frame.message.header.clock
+        before = self.blocks[-1].span if self.blocks else 0
+        admitting = [
+            first
+            for first in (before, frame.span)
+            if first in self._spans and self._spans[first][1].admits(stamp)
+        ]
+        allowed = [*admitting, sequence] if self._any_late else [before if before in admitting else sequence]
+        if frame.span not in allowed:
+            raise self.fault(sequence, f"does not belong to the clock span of batch {frame.span}")
+        span = clock.Span.opened_by(stamp) if frame.span == sequence else self._spans[frame.span][1]
+        self._spans[frame.span] = sequence, span.extended_to(stamp)
+
+    def _index(self, frame: Frame, columns: Columns) -> None:
+        block = self.blocks[-1] if self.blocks else None
         if (
             not block
-            or block.span != span
+            or block.span != frame.span
             or block.batches >= _BATCHES_IN_A_BLOCK
             or block.readings >= _READINGS_IN_A_BLOCK
         ):
-            block = Block(offset, span, columns.first)
+            block = Block(frame.offset, frame.span, columns.first)
             self.blocks.append(block)
         block.first_stamp = min(block.first_stamp, columns.first)
         block.batches += 1

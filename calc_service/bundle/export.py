@@ -19,9 +19,10 @@ from calc_service.bundle.intervals import Intervals, points_behind, write_interv
 from calc_service.bundle.manifest import Agent, Manifest, software
 from calc_service.bundle.replay import Replay
 from calc_service.bundle.sealed import Sealed
+from calc_service.bundle.verify_documents import check_sources
 from calc_service.ledger import seal_store
 from calc_service.ledger.frozen import StreamEnd
-from ingest.batches.ownership import ownership
+from ingest.batches.ownership import ownership_under
 from plant_core.db import agents, batches, plants
 from plant_core.db.connection import Connection
 from plant_core.errors import CheckFailed, InputError
@@ -60,6 +61,7 @@ def export(
         for file_name, content in files.items():
             (folder / file_name).parent.mkdir(exist_ok=True)
             (folder / file_name).write_bytes(content)
+        check_sources(Container(folder), sealed)
         listed = Manifest(
             plant=plant_id,
             period=seal_number,
@@ -84,7 +86,8 @@ def _scratch_beside(out_path: Path) -> tempfile.TemporaryDirectory[str]:
 
 
 def _agents(conn: Connection, sealed: Sealed) -> dict[str, Agent]:
-    plant, enrolled = sealed.plant.id, agents.keys(conn, sealed.plant.id)
+    enrolled = agents.keys(conn, sealed.plant.id)
+    versions = plants.versions(conn, sealed.plant.id)[: sealed.seal.document.plant_version]
     return {
         name: Agent(
             [key.public_key.hex() for key in enrolled if key.agent == name],
@@ -92,7 +95,7 @@ def _agents(conn: Connection, sealed: Sealed) -> dict[str, Agent]:
             owned.handed_over,
         )
         for name in sorted({stream.agent for stream in sealed.inputs.streams})
-        for owned in [ownership(conn, plant, name)]
+        for owned in [ownership_under(versions, name)]
     }
 
 
@@ -144,17 +147,15 @@ def _write_stream(conn: Connection, sealed: Sealed, end: StreamEnd, folder: Path
         for gap in batches.gaps(conn, plant)
         if (gap.agent, gap.stream) == (end.agent, stream.id) and gap.last <= end.sequence
     ]
-    path = folder / manifest.batches_file(end.agent, end.stream)
+    late, path = set(end.late), folder / manifest.batches_file(end.agent, end.stream)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         for gap in gaps:
-            write_frame(file, gap.message, used=False)
+            write_frame(file, gap.message)
         for batch in batches.between(conn, plant, stream, 1, end.sequence):
-            turned_up_since = batch.received_at > sealed.seal.sealed_at and any(
-                gap.first <= batch.sequence <= gap.last for gap in gaps
-            )
-            if not turned_up_since:
-                write_frame(file, batch.message, used=batch.used)
+            # One that has turned up inside a gap since the seal is left for the next period.
+            if batch.sequence in late or not any(gap.first <= batch.sequence <= gap.last for gap in gaps):
+                write_frame(file, batch.message, batch.span or 0)
 
 
 def list_files(folder: Path) -> dict[str, manifest.Listed]:

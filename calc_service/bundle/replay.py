@@ -14,7 +14,7 @@ from calc_service.bundle.container import Container
 from calc_service.bundle.manifest import Agent
 from calc_service.bundle.sealed import Sealed
 from ingest.batches.ownership import Ownership
-from plant_core import clock, keys
+from plant_core import clock, keys, wire
 from plant_core.errors import CheckFailed
 from plant_core.times import from_micros, to_micros
 from plant_core.wire.decode import Columns, decode_batch
@@ -48,9 +48,8 @@ class Replay:
         }
         for stream in self.streams if claimed else ():
             with self._container.open(stream.name) as file:
-                for _, message, used in read_frames(file, stream.name):
-                    if used:
-                        claimed.pop((stream.end.agent, message.content()), None)
+                for message in _counting(file, stream):
+                    claimed.pop((stream.end.agent, message.content()), None)
         for (_, content), stream in claimed.items():
             raise stream.fault(
                 stream.reissues[content], "is marked as not counting, but is sound and repeats no other"
@@ -59,14 +58,12 @@ class Replay:
     def intervals(self) -> Iterator[quantities.Computed]:
         """Runs of intervals in time order, as they stood when the period was sealed."""
         inputs = self._sealed.inputs
-        as_of, computing = (
-            to_micros(inputs.as_of),
-            quantities.Stream(self._sealed.plant, self._sealed.records),
-        )
+        as_of = to_micros(inputs.as_of)
+        computing = quantities.Stream(self._sealed.plant, self._sealed.records)
         blocks = [
             (placement.correct(block.first_stamp), stream, block, placement)
             for stream in self.streams
-            for placements in [clock.place(stream.spans)]
+            for placements in [stream.placements()]
             for block in stream.blocks
             if (placement := placements[block.span]) is not None
         ]
@@ -90,9 +87,7 @@ class Replay:
         file.seek(block.offset)
         owner = self._owners[stream.end.agent]
         alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Columns]] = defaultdict(list)
-        for message in islice(
-            (message for _, message, used in read_frames(file, stream.name) if used), block.batches
-        ):
+        for message in islice(_counting(file, stream), block.batches):
             columns = decode_batch(message)
             alike[columns.names, tuple(owner.foreign(columns))].append(columns)
         for (_, foreign), batches in alike.items():
@@ -108,6 +103,10 @@ class Replay:
             taken[point] = quantities.Series(readings.times[:count], readings.values[:count])
             parts[:] = [readings[count:]]
         return taken
+
+
+def _counting(file: IO[bytes], stream: Stream) -> Iterator[wire.Message]:
+    return (frame.message for frame in read_frames(file, stream.name) if frame.span)
 
 
 def _joined(batches: list[Columns]) -> Columns:
