@@ -103,10 +103,8 @@ def list_batches(
                 continue
             after = max(first - 1, at_sequence if place == at_stream else 0)
             for stored in batches.page(conn, plant.id, held.agent, held.id, after, limit + 1 - len(found)):
-                batch = Batch.model_validate(
-                    {"agent": held.agent, "stream": held.id, "used": stored.used} | asdict(stored)
-                )
-                found.append((place * _STREAM_STEP + stored.sequence, batch))
+                fields = asdict(stored) | {"agent": held.agent, "stream": held.id, "used": stored.used}
+                found.append((place * _STREAM_STEP + stored.sequence, Batch.model_validate(fields)))
         return [batch for _, batch in found[:limit]], found[limit - 1][0] if len(found) > limit else None
 
     return listing.answer(Batch, fetch, MOST_BATCHES)

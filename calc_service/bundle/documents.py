@@ -9,7 +9,7 @@ import yaml
 from calc_service.bundle import manifest
 from calc_service.bundle.report import report
 from calc_service.bundle.sealed import Sealed
-from calc_service.bundle.workbook import Issuance, Part, write_workbook
+from calc_service.bundle.workbook import Part, write_workbook
 from calc_service.ledger.frozen import Month
 from calc_service.parameters.inputs import Input
 from calc_service.parameters.tally import Quantities
@@ -42,9 +42,7 @@ def _workbook(sealed: Sealed) -> bytes:
     }
     statement, out = sealed.statement, io.BytesIO()
     title = f"{sealed.plant.plant.name}: monitoring period {sealed.seal.number}, cumulative through {statement.through}"
-    write_workbook(
-        out, sealed.result, title, monthly, Issuance(statement.opening_deficit, statement.sealed_before)
-    )
+    write_workbook(out, sealed.result, title, monthly, statement)
     return out.getvalue()
 
 

@@ -21,6 +21,7 @@ from plant_core.plantfile.derived import measure
 from plant_core.times import INTERVAL, to_micros
 
 _NUMBERS = COLUMNS[: MISSING + 1]
+_LEAST_TRUSTED_FIRST = ("missing", "substituted", "bridged", "imported", "measured")
 HEADER = [
     "start",
     "unit",
@@ -104,17 +105,15 @@ class Intervals:
         self.slots[point] = range(first, first + count)
 
     def _numbers(self, point: str, rows: list[list[str]], slot: int, line: int) -> bytes:
-        unit = measure(self._plant, point).unit.text
-        for offset, (row, start) in enumerate(zip(rows, _starts(slot, len(rows)), strict=True)):
-            if row[:2] != [start, unit]:
-                raise CheckFailed(
-                    f"{intervals_file(point)}, line {line + offset}: expected {start} in {unit!r}"
-                )
-        numbers = np.array([row[_FIRST_NUMBER:-1] for row in rows], np.float64).reshape(
-            len(rows), len(_NUMBERS)
-        )
-        if not np.isfinite(numbers).all():
-            raise ValueError("a number is not finite")
+        numbers = np.array([row[_FIRST_NUMBER:-1] for row in rows], np.float64)
+        if numbers.shape != (len(rows), len(_NUMBERS)) or not np.isfinite(numbers).all():
+            raise ValueError("a number is missing or not finite")
+        unit, starts = measure(self._plant, point).unit.text, _starts(slot, len(rows))
+        has_time = [numbers[:, _NUMBERS.index(kind)] > 0 for kind in _LEAST_TRUSTED_FIRST]
+        statuses = np.select(has_time, _LEAST_TRUSTED_FIRST, "pending").tolist()
+        for number, (row, start, status) in enumerate(zip(rows, starts, statuses, strict=True), line):
+            if row[:_FIRST_NUMBER] != [start, unit, status]:
+                raise CheckFailed(f"{intervals_file(point)}, line {number}: expected {start},{unit},{status}")
         return numbers.tobytes()
 
     def grid(self, point: str, first: int, end: int) -> Grid:
@@ -142,6 +141,9 @@ class Intervals:
             for point in points
             if point in self.slots
         }
+
+    def parts(self, point: str, spans: Sequence[tuple[datetime, datetime]]) -> list[Total]:
+        return [self.totals([point], *span)[point] for span in spans] if point in self.slots else []
 
     def _path(self, point: str) -> Path:
         return self._paths.setdefault(point, self._scratch / f"{len(self._paths)}.numbers")

@@ -32,6 +32,9 @@ def verify(path: Path, server_keys: Collection[bytes], agent_keys: Collection[by
         yield f"All {len(listed.files)} files match their hashes."
         sealed = _sealed(container, listed, server_keys)
         yield f"{len(sealed.seals)} seal(s) are signed and chained, and the last covers these inputs."
+        # A plant can sign a second history. Only a hash that the verifier noted last time can show that.
+        for seal in sealed.seals[-2:]:
+            yield f"Seal {seal.number} issued {seal.statement.issued:,} t CO2e, and has the hash {seal.digest.hex()}."
         intervals = sealed.load_intervals(container, Path(scratch))
         if listed.with_batches:
             yield from check_batches(container, sealed, listed, agent_keys, intervals)

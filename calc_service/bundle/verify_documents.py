@@ -11,25 +11,29 @@ from calc_service.bundle.documents import documents
 from calc_service.bundle.intervals import Intervals
 from calc_service.bundle.manifest import Manifest, software
 from calc_service.bundle.sealed import Sealed, compare
-from plant_core.documents import parse_document
+from plant_core.documents import Keys, parse_document
 from plant_core.errors import CheckFailed
 
 
 def check_sources(container: Container, sealed: Sealed) -> None:
     """The plant file and the period file, which every release can read."""
     written = parse_document(container.read(manifest.PLANT_FILE), manifest.PLANT_FILE).data
-    compare(f"{manifest.PLANT_FILE}:", _within(json.loads(sealed.inputs.plant_data), written), written)
+    used = _less_profiles(json.loads(sealed.inputs.plant_data), written)
+    compare(f"{manifest.PLANT_FILE}:", used, written)
     period = parse_document(container.read(manifest.PERIOD_FILE), manifest.PERIOD_FILE).data
     compare(f"{manifest.PERIOD_FILE}:", sealed.inputs.period, period)
 
 
-def _within(used: object, written: object, in_profile: bool = False) -> object:
-    """`used`, less what a device's profile filled in."""
+def _less_profiles(used: object, written: object, keys: Keys = (), in_profile: bool = False) -> object:
+    """`used`, less what a device's profile filled in, and with the points that were switched off."""
+    if in_profile and (written in (False, "off") if used is None else isinstance(used, dict) and not written):
+        return written
     if not isinstance(used, dict) or not isinstance(written, dict):
-        return written if in_profile and not written else used
-    in_profile = in_profile or "profile" in written
+        return used
+    in_profile |= keys[::2] == ("agents", "devices") and len(keys) == 4 and bool(written.get("profile"))
     return {
-        key: _within(used.get(key), written.get(key), in_profile) for key in (written if in_profile else used)
+        key: _less_profiles(used.get(key), written.get(key), (*keys, key), in_profile)
+        for key in (written if in_profile else used)
     }
 
 
@@ -39,12 +43,29 @@ def check_documents(container: Container, sealed: Sealed, listed: Manifest, inte
             f"Not checked: the report, workbook and record tables were laid out by {listed.software}, "
             f"so {software()} cannot write them again to compare. Use that version, or export again."
         )
-    for name, content in documents(sealed, intervals).items():
+    expected = documents(sealed, intervals)
+    if strays := sorted(listed.files.keys() - expected.keys() - _evidence(sealed, intervals)):
+        raise CheckFailed(f"{strays[0]} is in the bundle, but has no part in this period")
+    for name, content in expected.items():
         if name == manifest.WORKBOOK:  # its bytes depend on the compressor
             compare(f"{name}:", _cells(container.read(name)), _cells(content))
         elif container.read(name) != content:
             raise CheckFailed(f"{name} is not what the sealed inputs give")
     return "The report, workbook and record tables are what the sealed inputs give."
+
+
+def _evidence(sealed: Sealed, intervals: Intervals) -> set[str]:
+    """The files that the other steps read."""
+    return {
+        manifest.INPUTS,
+        *(
+            name(seal.number)
+            for seal in sealed.seals
+            for name in (manifest.seal_file, manifest.seal_signature_file)
+        ),
+        *map(manifest.intervals_file, intervals.slots),
+        *(manifest.batches_file(end.agent, end.stream) for end in sealed.inputs.streams),
+    }
 
 
 def _cells(workbook: bytes) -> dict[str, object]:

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 import xlsxwriter
 
+from calc_service.ledger.statement import Statement
 from calc_service.methods import METHODOLOGIES, Result
 from calc_service.methods.display import headline_terms, year_title
 from calc_service.methods.expr import Input, Named, Term, walk
@@ -61,14 +62,6 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Issuance:
-    """What turns the years' total into the tonnes of one monitoring period."""
-
-    opening_deficit: float
-    issued_before: float
-
-
-@dataclass(frozen=True)
 class _Formula:
     text: str
     result: float
@@ -115,7 +108,7 @@ def write_workbook(
     result: Result,
     title: str,
     monthly: Mapping[Keys, Sequence[Part]] | None = None,
-    issuance: Issuance | None = None,
+    statement: Statement | None = None,
 ) -> None:
     """The same arguments always give the same bytes."""
     book = xlsxwriter.Workbook(out, {"in_memory": True})
@@ -144,7 +137,7 @@ def write_workbook(
     for term in nodes:
         if isinstance(term, Term):
             cells[term] = _term(sheets["Calculation"], term, cells)
-    _summary(sheets["Summary"], result, title, cells, issuance)
+    _summary(sheets["Summary"], result, title, cells, statement)
     book.close()
 
 
@@ -217,7 +210,7 @@ def _term(sheet: _Sheet, term: Term, cells: Mapping[Named, str]) -> str:
 
 
 def _summary(
-    sheet: _Sheet, result: Result, title: str, cells: Mapping[Named, str], issuance: Issuance | None
+    sheet: _Sheet, result: Result, title: str, cells: Mapping[Named, str], statement: Statement | None
 ) -> None:
     sheet.widths([18, 56, 18, *[18] * len(result.years)])
     sheet.add(title, style="title")
@@ -235,18 +228,17 @@ def _summary(
         rows[symbol] = sheet.add(
             symbol, example.name, whole, *by_year, style="result" if symbol == "ER" else "tonnes"
         )
-    if issuance is None:
+    if statement is None:
         return
-    claim = max(0, math.floor(round(result.ER - issuance.opening_deficit, 6)))
     sheet.add()
     sheet.add("", "This monitoring period", "t CO2e", style="heading")
     deficit = sheet.add(
-        "opening_deficit", "Deficit from before monitoring began", _Datum(issuance.opening_deficit)
+        "opening_deficit", "Deficit from before monitoring began", _Datum(statement.opening_deficit)
     )
-    to_date = _Formula(f"=MAX(0,ROUNDDOWN(ROUND(C{rows['ER']}-C{deficit},6),0))", claim)
+    to_date = _Formula(f"=MAX(0,ROUNDDOWN(ROUND(C{rows['ER']}-C{deficit},6),0))", statement.cumulative_claim)
     cumulative = sheet.add(
         "cumulative_claim", "Whole tonnes claimed since counting began", to_date, style="tonnes"
     )
-    before = sheet.add("issued_before", "Issued before this period", _Datum(issuance.issued_before))
-    issued = _Formula(f"=MAX(0,C{cumulative}-C{before})", max(0, claim - issuance.issued_before))
+    before = sheet.add("issued_before", "Issued before this period", _Datum(statement.sealed_before))
+    issued = _Formula(f"=MAX(0,C{cumulative}-C{before})", statement.issued)
     sheet.add("issued", "Issued for this period", issued, style="result")

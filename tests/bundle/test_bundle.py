@@ -67,11 +67,11 @@ def substitute(path, old, new):
 def rewrite_stream(folder, publisher, change):
     path = folder / manifest.batches_file(publisher.agent, publisher.stream.hex())
     with path.open("rb") as file:
-        frames = [(message.raw, used) for _, message, used in batches.read_frames(file, path.name)]
+        frames = [(message.raw, span) for _, message, span in batches.read_frames(file, path.name)]
     change(frames)
     with path.open("wb") as file:
-        for raw, used in frames:
-            batches.write_frame(file, raw, used=used)
+        for raw, span in frames:
+            batches.write_frame(file, raw, span)
 
 
 def test_verify_recalculates_from_the_batches_and_reports_declared_gaps(made):
@@ -81,6 +81,7 @@ def test_verify_recalculates_from_the_batches_and_reports_declared_gaps(made):
     assert f"yard declared batches {LOST} to {LOST} lost: 'spool full'" in done.stdout
     assert "1 batch(es) of kiln are authentic but unusable" in done.stdout
     assert "Not checked" not in done.stdout
+    assert all(seal.digest.hex() in done.stdout for seal in made.seals)
     assert done.stdout.endswith(f"issued {made.seals[1].statement.issued:,} t CO2e.\n")
 
 
@@ -123,6 +124,7 @@ def test_the_report_has_what_a_verifier_asks_for_and_keeps_text_as_text(made):
         "% above it",
         "=PDD table 4",
         "2026-02",
+        "× 0.001 t",
     ):
         assert expected in report
     assert "No instrument is registered for:</strong> belt.husk, plc.clinker" in report
@@ -176,14 +178,23 @@ def test_signing_again_with_another_key_fails(made, copy):
     [
         (lambda frames, _: frames.pop(4), "batch 5 is missing, and no signed gap covers it"),
         (lambda frames, _: frames.pop(), "batch 33 is missing"),
-        (lambda frames, _: frames.insert(4, frames[4]), "batch 5 is repeated"),
-        (lambda frames, _: frames.__setitem__(4, (frames[4][0], False)), "batch 5 is marked as not counting"),
+        # The kiln's clock is set after batch 3, so its spans open with batches 1 and 4.
         (
-            lambda frames, _: frames.__setitem__(4, (frames[4][0][:-1] + b"?", True)),
+            lambda frames, _: frames.__setitem__(4, (frames[4][0], 1)),
+            "batch 5 does not belong to the clock span",
+        ),
+        (
+            lambda frames, _: frames.__setitem__(4, (frames[4][0], 5)),
+            "batch 5 does not belong to the clock span",
+        ),
+        (lambda frames, _: frames.insert(4, frames[4]), "batch 5 is repeated"),
+        (lambda frames, _: frames.__setitem__(4, (frames[4][0], 0)), "batch 5 is marked as not counting"),
+        (
+            lambda frames, _: frames.__setitem__(4, (frames[4][0][:-1] + b"?", 4)),
             "batch 5 does not match its signature",
         ),
         (
-            lambda frames, forge: frames.__setitem__(4, (forge(frames[4][0]), True)),
+            lambda frames, forge: frames.__setitem__(4, (forge(frames[4][0]), 4)),
             "batch 6 does not follow from the batch before",
         ),
     ],
@@ -225,6 +236,7 @@ def test_agents_keys_can_be_held_by_the_verifier(made):
             "the input kilns.k1.Q.coal of year 1, value is sealed as",
         ),
         ("intervals/plc.coal.csv", b"T04:00", b"T04:15", False, "intervals/plc.coal.csv, line 6: expected"),
+        ("intervals/belt.husk.csv", b",missing,", b",measured,", True, ",t,missing"),
         (
             "period.yaml",
             b"25 GJ/t",
@@ -243,6 +255,12 @@ def test_the_servers_own_key_cannot_hide_a_change_to_a_file(made, copy, name, ol
     substitute(copy / name, old, new)
     sign_again(copy, made.key, with_batches=with_batches)
     assert cause in failure(copy, made.key)
+
+
+def test_a_signed_file_that_the_calculation_never_read_fails(made, copy):
+    shutil.copy(copy / "records/husk_lab.csv", copy / "records/coal_lab.csv")
+    sign_again(copy, made.key, with_batches=False)
+    assert failure(copy, made.key) == "records/coal_lab.csv is in the bundle, but has no part in this period"
 
 
 def test_a_pasted_result_in_the_workbook_fails(made, copy):
