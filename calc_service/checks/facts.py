@@ -1,7 +1,7 @@
 """All that a check may look at. Nothing is read until it is asked for."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from typing import NamedTuple, Protocol
 
@@ -19,6 +19,8 @@ from plant_core.plantfile.derived import measure
 from plant_core.records.record_set import RecordSet
 from plant_core.times import INTERVAL, SECOND, day_start, local_day
 from plant_core.units import Unit
+
+_MOST_DAYS_SHARED = 62
 
 
 class Quantities(tally.Quantities, Protocol):
@@ -56,9 +58,12 @@ class Facts:
     quantities: Quantities
     records: Callable[[str, datetime, datetime], RecordSet]
     """Those about a series or point that touch a stretch of time."""
+    shutdowns: Callable[[datetime, datetime], RecordSet]
+    """Those of all points that touch a stretch of time."""
     complete_through: Mapping[str, datetime]
     running_er: Callable[[Sequence[date]], Mapping[date, float | None]]
     """The claim as each of these days ended, as far as it has been worked out."""
+    _shared_days: dict[tuple[date, date], dict[str, dict[date, Total]]] = field(default_factory=dict)
 
     def covers(self, time: datetime) -> bool:
         return self.since <= time <= self.until
@@ -79,6 +84,14 @@ class Facts:
         names = list(points)
         found = self.quantities.days(names, first, last)
         return {name: {self.local_day(each.start): each for each in found.get(name, [])} for name in names}
+
+    def daily_like_every_meter(self, point: str, first: date, last: date) -> dict[date, Total]:
+        """For a check that each meter has: a short time is read once for them all."""
+        if (last - first).days > _MOST_DAYS_SHARED:
+            return self.daily([point], first, last)[point]
+        if (first, last) not in self._shared_days:
+            self._shared_days[first, last] = self.daily(self.plant.points(), first, last)
+        return self._shared_days[first, last][point]
 
     def intervals(self, point: str, start: datetime, end: datetime) -> Intervals:
         first, after = g.slots_between(start, end)

@@ -9,7 +9,7 @@ from calc_service.checks.model import Check, Result
 from calc_service.quantities import Computed
 from plant_core.plantfile import Plant
 from plant_core.records.record_set import RecordSet
-from plant_core.records.types import Record
+from plant_core.records.types import Record, Shutdown
 
 _AT_A_TIME = timedelta(days=180)  # so that ten years take no more memory than one
 
@@ -32,10 +32,8 @@ def facts_in_memory(
     as_of: datetime,
     running_er: Callable[[Sequence[date]], Mapping[date, float | None]] = lambda days: {},
 ) -> Facts:
-    def about(subject: str, start: datetime, end: datetime) -> RecordSet:
-        return RecordSet(
-            each for each in records.of(Record, subject) if each.end >= start and each.start <= end
-        )
+    def touching(held: Sequence[Record], start: datetime, end: datetime) -> RecordSet:
+        return RecordSet(each for each in held if each.end >= start and each.start <= end)
 
     origin = computed.origin or as_of
     return Facts(
@@ -44,7 +42,8 @@ def facts_in_memory(
         since=origin,
         until=as_of,
         quantities=computed,
-        records=about,
+        records=lambda subject, start, end: touching(records.of(Record, subject), start, end),
+        shutdowns=lambda start, end: touching(records.of(Shutdown), start, end),
         complete_through={name: time for name in plant.records if (time := records.complete_through(name))},
         running_er=running_er,
     )

@@ -29,8 +29,8 @@ def availability(facts: Facts, point: str) -> Iterator[Result]:
         return
     window = round(limits.over / 86_400)
     first = days[0].date - timedelta(window - 1)
-    stops = facts.records(point, facts.day(first).start, days[-1].end).of(Shutdown, point)
-    totals = facts.daily([point], first, days[-1].date)[point]
+    stops = facts.shutdowns(facts.day(first).start, days[-1].end).of(Shutdown, point)
+    totals = facts.daily_like_every_meter(point, first, days[-1].date)
     seconds = {day: _unread_and_owed(total, stops) for day, total in totals.items()}
     for day in days:
         recent = [seconds[past] for n in range(window) if (past := day.date - timedelta(n)) in seconds]

@@ -1,21 +1,14 @@
 """Keeps the stored checks up to date: each quarter hour, and when a record, late data or the plant file comes."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime
 
-from calc_service import quantities
-from calc_service.checks.facts import Facts
 from calc_service.checks.round import TICK, Round
+from calc_service.checks.stored_facts import stored_facts
 from calc_service.ledger import progress
-from calc_service.ledger import store as ledger
-from calc_service.ledger.stored_evidence import StoredQuantities
-from calc_service.quantities.grid import Grid
 from plant_core.db import plants
 from plant_core.db.connection import Connection
 from plant_core.errors import Unavailable
-from plant_core.plantfile import Plant
 from plant_core.records import store as records
 from plant_core.times import INTERVAL, from_micros, to_micros
 
@@ -64,7 +57,7 @@ def refresh(conn: Connection, plant_id: str) -> bool:
         return False
     anew = row is None or row[:2] != (FORMAT, basis) or row[3] is None or until is None
     changed = None if anew or row is None else min(filter(None, (row[3] + TICK, reached.checks_from, until)))
-    facts = _facts(conn, version.plant, reached.origin, until) if reached.origin and until else None
+    facts = stored_facts(conn, version.plant, reached.origin, until) if reached.origin and until else None
     Round(conn, version.plant).run(facts, changed)
     conn.execute(
         "INSERT INTO check_progress VALUES (%s, %s, %s, %s, %s) ON CONFLICT (plant) DO UPDATE SET"
@@ -73,26 +66,3 @@ def refresh(conn: Connection, plant_id: str) -> bool:
     )
     progress.save(conn, plant_id, replace(reached, checks_from=None))
     return True
-
-
-class _StoredQuantities(StoredQuantities):
-    def grid(self, point: str, start: datetime, end: datetime) -> Grid:
-        return quantities.grid_of(self.conn, self.plant, point, start, end)
-
-
-def _facts(conn: Connection, plant: Plant, origin: datetime, until: datetime) -> Facts:
-    def running_er(days: Sequence[date]) -> dict[date, float | None]:
-        return {day: end.ER for day, end in ledger.day_ends(conn, plant.id, days).items()}
-
-    return Facts(
-        plant=plant,
-        origin=origin,
-        since=origin,
-        until=until,
-        quantities=_StoredQuantities(conn, plant),
-        records=lambda subject, start, end: records.load(
-            conn, plant.id, subjects=[subject], start=start, end=end
-        ),
-        complete_through=records.complete_through(conn, plant.id),
-        running_er=running_er,
-    )

@@ -6,7 +6,7 @@ from collections import defaultdict
 import pytest
 
 from calc_service import alarms, checks
-from calc_service.checks import balances, refreshing
+from calc_service.checks import balances, stored_facts
 from calc_service.checks.catalogue import checks_of
 from calc_service.findings import store as findings
 from calc_service.ledger import progress
@@ -152,10 +152,10 @@ def test_nothing_is_read_within_a_quarter_hour_and_no_history_for_the_next(conn,
     records.add(conn, "works", coal_papers(20), author="test")
     assert catch_up(conn)
     starts = []
-    read = refreshing._StoredQuantities.grid
-    monkeypatch.setattr(refreshing._StoredQuantities, "days", None)
+    read = stored_facts._StoredQuantities.grid
+    monkeypatch.setattr(stored_facts._StoredQuantities, "days", None)
     monkeypatch.setattr(
-        refreshing._StoredQuantities, "grid", lambda *given: starts.append(given[2]) or read(*given)
+        stored_facts._StoredQuantities, "grid", lambda *given: starts.append(given[2]) or read(*given)
     )
     for minutes, worked in ((5, False), (10, False), (20, True)):
         agent.add(
