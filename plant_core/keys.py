@@ -1,79 +1,88 @@
 """Ed25519 keys, for agents' batches and for the server's seals."""
 
+import base64
 import hashlib
 import os
+import re
 import tempfile
-from functools import lru_cache
 from pathlib import Path
 
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from nacl import signing
+from nacl.exceptions import BadSignatureError
 
 from plant_core.errors import InputError
+from plant_core.files import sync_folder
 
 SERVER_KEY_FILE = "keys/server.key"  # in the server's data folder
 AGENT_KEY_FILE = "agent.key"  # in the agent's folder
 AGENT_BROKER_FILE = "broker-url"  # beside it: the broker's address with this agent's credential
 
+_KEY_BYTES = 32
+# What comes before the key's own bytes in each kind of PEM block (RFC 8410), as openssl writes them.
+_PEM_PREFIXES = {
+    "PRIVATE KEY": bytes.fromhex("302e020100300506032b657004220420"),
+    "PUBLIC KEY": bytes.fromhex("302a300506032b6570032100"),
+}
+
 
 class SigningKey:
-    def __init__(self, private: Ed25519PrivateKey | None = None) -> None:
-        self._private = private or Ed25519PrivateKey.generate()
-        self.public = self._private.public_key().public_bytes_raw()
+    def __init__(self, seed: bytes | None = None) -> None:
+        self._private = signing.SigningKey(seed) if seed else signing.SigningKey.generate()
+        self.public = bytes(self._private.verify_key)
         self.id = key_id(self.public)
 
     def sign(self, data: bytes) -> bytes:
-        return self._private.sign(data)
+        return self._private.sign(data).signature
 
     def pem(self) -> bytes:
-        return self._private.private_bytes(
-            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        )
+        body = base64.b64encode(_PEM_PREFIXES["PRIVATE KEY"] + bytes(self._private))
+        return b"-----BEGIN PRIVATE KEY-----\n%s\n-----END PRIVATE KEY-----\n" % body
 
 
 def key_id(public_key: bytes) -> bytes:
     return hashlib.sha256(public_key).digest()[:8]
 
 
-_public_key = lru_cache(maxsize=4096)(Ed25519PublicKey.from_public_bytes)
-
-
 def verify(public_key: bytes, signature: bytes, data: bytes) -> bool:
     try:
-        _public_key(public_key).verify(signature, data)
-    except (InvalidSignature, ValueError):
+        signing.VerifyKey(public_key).verify(data, signature)
+    except (BadSignatureError, ValueError):
         return False
     return True
 
 
 def load(path: Path) -> SigningKey:
-    try:
-        private = serialization.load_pem_private_key(path.read_bytes(), password=None)
-    except OSError as error:
-        raise InputError(f"cannot read the key: {error.strerror}", file=str(path)) from None
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        private = None
-    if not isinstance(private, Ed25519PrivateKey):
-        raise InputError("this is not an unencrypted Ed25519 private key in PEM form", file=str(path))
-    return SigningKey(private)
+    if seed := _from_pem(_read(path), "PRIVATE KEY"):
+        return SigningKey(seed)
+    raise InputError("this is not an unencrypted Ed25519 private key in PEM form", file=str(path))
 
 
 def load_public(path: Path) -> bytes:
     """An Ed25519 public key, saved as PEM or as 64 hexadecimal digits."""
+    text = _read(path)
+    if re.fullmatch(r"\s*([0-9a-fA-F]{2}\s*){32}", text, re.ASCII):
+        return bytes.fromhex(text)
+    if key := _from_pem(text, "PUBLIC KEY"):
+        return key
+    raise InputError("this is not an Ed25519 public key, in PEM form or as 64 hex digits", file=str(path))
+
+
+def _read(path: Path) -> str:
     try:
         with path.open("rb") as file:
             saved = file.read(10_000)
-        text = saved.decode("utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        if "BEGIN" not in text:
-            return Ed25519PublicKey.from_public_bytes(bytes.fromhex(text)).public_bytes_raw()
-        if isinstance(key := serialization.load_pem_public_key(text.encode()), Ed25519PublicKey):
-            return key.public_bytes_raw()
     except OSError as error:
         raise InputError(f"cannot read the key: {error.strerror}", file=str(path)) from None
-    except (ValueError, UnsupportedAlgorithm):
-        pass
-    raise InputError("this is not an Ed25519 public key, in PEM form or as 64 hex digits", file=str(path))
+    return saved.decode("utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+
+
+def _from_pem(text: str, label: str) -> bytes | None:
+    block = re.search(f"-----BEGIN {label}-----(.*?)-----END {label}-----", text, re.DOTALL)
+    try:
+        content = base64.b64decode("".join(block[1].split()), validate=True) if block else b""
+    except ValueError:
+        return None
+    return content[-_KEY_BYTES:] if content[:-_KEY_BYTES] == _PEM_PREFIXES[label] else None
 
 
 def load_or_create(path: Path) -> SigningKey:
@@ -86,6 +95,7 @@ def load_or_create(path: Path) -> SigningKey:
                 draft.flush()
                 os.fsync(draft.fileno())
                 os.link(draft.name, path)  # unlike a rename, this never replaces a key
+            sync_folder(path.parent)
         except OSError as error:
             if not path.exists():
                 raise InputError(f"cannot write the key: {error.strerror}", file=str(path)) from None

@@ -38,7 +38,7 @@ def damaged(draw, data):
     return bytes(data)
 
 
-FIXED = Publisher(key=keys.SigningKey(keys.Ed25519PrivateKey.from_private_bytes(bytes(range(32)))))
+FIXED = Publisher(key=keys.SigningKey(bytes(range(32))))
 FIXED.stream = b"s" * 16
 GOOD = FIXED.batch([(T0 + n, name, n) for n in range(3) for name in (COAL, "plc.husk")])
 BODY = zlib.decompress(wire.parse(GOOD).payload)
