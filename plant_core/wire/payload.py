@@ -13,6 +13,8 @@ MAX_READINGS = 20_000
 MAX_POINTS = 4_000
 MAX_INFLATED_BYTES = 1_000_000
 COUNTS = struct.Struct("<II")  # readings, then bytes of names
+_LEVEL = 4  # level 6 takes half as long again, to save 2 %
+_BLOCKS_PAY_FROM = 64  # readings
 
 
 class Quality(IntEnum):
@@ -87,9 +89,14 @@ def encode_columns(
     if count > MAX_READINGS or len(names) > MAX_POINTS:
         raise WireError(f"a batch holds at most {MAX_READINGS:,} readings of {MAX_POINTS:,} points")
     listed = "\n".join(names).encode()
-    parts = [COUNTS.pack(count, len(listed)), listed]
-    parts += [*_planes(times, 8), *_planes(points, 2), *_planes(values, 8), qualities]
-    return zlib.compress(b"".join(parts), 1)
+    planes = [*_planes(times, 8), *_planes(points, 2), *_planes(values, 8), qualities]
+    parts = [COUNTS.pack(count, len(listed)) + listed, *planes]
+    if count < _BLOCKS_PAY_FROM:
+        return zlib.compress(b"".join(parts), _LEVEL)
+    # Text, noise and runs each get a block, and so a Huffman code, of their own.
+    deflater = zlib.compressobj(_LEVEL)
+    blocks = [deflater.compress(part) + deflater.flush(zlib.Z_BLOCK) for part in parts]
+    return b"".join(blocks) + deflater.flush()
 
 
 def _planes(column: bytes, width: int) -> list[bytes]:
