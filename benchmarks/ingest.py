@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.plant import Works
 from benchmarks.support import Bench, bytes_a_reading, cpu_seconds, ratios, spread
+from edge_agent.delivery import WINDOW_BATCHES, WINDOW_BYTES
 from ingest.batches.rows import copy_rows
 from plant_core import wire
 from plant_core.db import ingest_processes
@@ -27,7 +28,6 @@ from tests.support.waiting import wait_for
 POINTS = 200
 BARE_SERIES = 10**6  # the baseline's rows are numbered from here
 POLLS_PER_BATCH = (1, 25)  # a batch a second at 1 Hz, and at 5,000 readings a second
-WINDOW_BATCHES, WINDOW_BYTES = 500, 4_000_000  # unacknowledged, as the agent allows
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _drain(url: str, publisher: Publisher, messages: list[bytes], pids: list[int
     return timing
 
 
-def _bare_copy(conn: Connection, rows: bytearray) -> Timing:
+def _bare_copy(conn: Connection, rows: np.ndarray) -> Timing:
     pids = [conn.info.backend_pid, os.getpid()]
     cpu, started = cpu_seconds(pids), time.perf_counter()
     copy_rows(conn, [rows])

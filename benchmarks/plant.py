@@ -101,7 +101,7 @@ class Works:
         payload = wire.encode_columns(self.names, *(column.tobytes() for column in columns))
         return self.publisher.seal(payload, self.clock(sent or int(times[-1])))
 
-    def rows(self, series: np.ndarray, times: np.ndarray, *, grouped: bool = False) -> bytearray:
+    def rows(self, series: np.ndarray, times: np.ndarray, *, grouped: bool = False) -> np.ndarray:
         """For COPY: poll after poll, or grouped by point."""
         every_series = np.tile(series, len(times))
         order = np.argsort(every_series, kind="stable") if grouped else slice(None)
@@ -120,6 +120,6 @@ class Works:
         copy_rows(conn, self._pieces(np.array([ids[name] for name in self.names]), times[1:-1]))
         stale.mark(conn, self.plant.id, None, None, None)
 
-    def _pieces(self, series: np.ndarray, times: np.ndarray) -> Iterator[bytearray]:
+    def _pieces(self, series: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
         polls = _ROWS_AT_ONCE // len(series)
         return (self.rows(series, times[at : at + polls]) for at in range(0, len(times), polls))

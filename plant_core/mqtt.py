@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _FORM = "mqtt[s]://USER:PASSWORD@HOST:PORT[,HOST:PORT][?ca=FILE]"
 _LONGEST_PAUSE = 5.0
+_MOST_IN_A_ROW = 100
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,7 @@ class Link:
         self._tls = broker.tls_context()
         self._topics = frozenset(topics)
         self._outbox: deque[tuple[str, bytes]] = deque()
+        self._received = 0
         self._stopping = threading.Event()
         self._failure: BaseException | None = None
         self._woken, self._waker = socket.socketpair()
@@ -201,6 +203,7 @@ class Link:
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
+        self._received += 1
         self._on_message(topic, bytes(message.payload))
 
     def _ready(self) -> None:
@@ -226,10 +229,19 @@ class Link:
             )
             if self._woken in readable:
                 self._woken.recv(65536)
-            code = client.loop_read() if decrypted or connection in readable else 0
+            code = self._read(client) if decrypted or connection in readable else 0
             if code := code or (client.loop_write() if writable else 0) or client.loop_misc():
                 return error_string(code)
         return "it closed the connection"
+
+    def _read(self, client: Client) -> int:
+        """paho takes one message a call. Those that have gathered need no wait between them."""
+        for _ in range(_MOST_IN_A_ROW):
+            before = self._received
+            code = client.loop_read()
+            if code or self._received == before or self._outbox:
+                break
+        return code
 
     def _resubscribe(self, client: Client, subscribed: frozenset[str]) -> frozenset[str]:
         wanted = self._topics

@@ -2,6 +2,7 @@
 
 import re
 from enum import StrEnum
+from functools import lru_cache
 
 from plant_core.wire.envelope import WireError
 
@@ -25,6 +26,7 @@ def topic(plant: str, agent: str, channel: Channel) -> str:
     return f"{ROOT}/{plant}/{agent}/{channel}"
 
 
+@lru_cache(maxsize=4096)
 def split_topic(name: str) -> tuple[str, str, Channel]:
     levels = name.removeprefix(f"{ROOT}/").split("/")
     if name.startswith(f"{ROOT}/") and len(levels) == 3 and all(map(_LEVEL.fullmatch, levels)):
