@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -78,6 +79,9 @@ def main() -> None:
     gc.disable()
     # Or pydantic would search every installed package for code to run on our files.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Or a name outside the terminal's code page would fail a command that has done its work.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(prog_name="plantmrv")
     except InputError as error:

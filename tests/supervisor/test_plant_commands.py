@@ -1,3 +1,4 @@
+import os
 import socket
 
 import pytest
@@ -67,3 +68,9 @@ def test_a_newer_folder_is_refused(command, tmp_path):
     (tmp_path / "plantmrv.json").write_text('{"format": 2}')
     done = plantmrv(command, "--dir", tmp_path, cwd=tmp_path)
     assert (done.returncode, "has format 2, from a newer plantmrv" in done.stderr) == (2, True)
+
+
+def test_text_that_the_terminal_cannot_show_is_spelt_out(tmp_path):
+    (tmp_path / "稲.yaml").write_text(SMALL_PLANT)
+    done = plantmrv("check", "稲.yaml", cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "latin-1"})
+    assert done.stdout.startswith("\\u7a32.yaml: plant works is valid")
