@@ -32,10 +32,9 @@ class Readings:
 
 
 def readings_of(plant: Plant, point: str | None, series: TimeSeries, name: str, now: datetime) -> Readings:
-    if point not in plant.points():
+    if point is None or point not in plant.points():
         problem = "a backfill needs its point" if point is None else f"unknown point {point!r:.70}"
         raise InputError(f"{problem}; {nearest(point or '', plant.points())}", place="--point")
-    assert point is not None
     unit = plant.points()[point].point.unit
     if series.unknown_unit:
         cause = (

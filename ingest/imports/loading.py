@@ -29,9 +29,7 @@ MAX_STRETCHES = 2_000  # of shutdowns or substitutes, each of which is held agai
 @dataclass(frozen=True)
 class ImportOptions:
     reading: ReadOptions = field(default_factory=ReadOptions)
-    columns: Mapping[str, str] = field(
-        default_factory=dict
-    )  # the file's heading for any of the target's columns
+    columns: Mapping[str, str] = field(default_factory=dict)  # the file's heading, by column
     correct: str | None = None  # the reason for replacing the records that rows contradict
     add: bool = False  # keep such rows beside those records instead
     point: str | None = None  # of a backfill
@@ -85,6 +83,7 @@ def import_file(
     dry_run: bool = False,
 ) -> Report:
     """Store a file's new rows, or raise `InputErrors` naming each bad one and store nothing."""
+    options = options or ImportOptions()
     with store.writing(conn, plant.id):
         report = preview(conn, plant, data, name, target, options)
         if report.errors:
@@ -97,7 +96,7 @@ def import_file(
             for row in [*report.rows, *filter(None, [report.mark])]
             if row.outcome in ("added", "corrected")
         ]
-        reason = (options and options.correct) or ""
+        reason = options.correct or ""
         detail = {"file": shown, "sha256": hashlib.sha256(data).hexdigest()}
         report.ids = store.write(
             conn, plant.id, writes, author=author, action="record.import", reason=reason, detail=detail

@@ -39,7 +39,3 @@ def take(conn: Connection, plant: str) -> list[Mark]:
         "DELETE FROM stale_marks WHERE plant = %s RETURNING points, start_time, end_time", (plant,)
     )
     return [Mark(None if points is None else frozenset(points), start, end) for points, start, end in rows]
-
-
-def plants_marked(conn: Connection) -> list[str]:
-    return [plant for (plant,) in conn.execute("SELECT DISTINCT plant FROM stale_marks")]

@@ -63,9 +63,8 @@ class Point(Source):
         return self.unit.dimension * TIME if self.kind == "rate" else self.unit.dimension
 
     def settings_at(self, moment: datetime) -> Settings:
-        return [settings for start, settings in self.settings_history() if start is None or start <= moment][
-            -1
-        ]
+        begun = [settings for start, settings in self.settings_history() if start is None or start <= moment]
+        return begun[-1]
 
     def settings_history(self) -> list[tuple[datetime | None, Settings]]:
         """Each set of settings with the instant it starts; the first has no start."""

@@ -11,6 +11,7 @@ from plant_core.records.types import Entry
 
 _MONTH = timedelta(days=31)
 _YEAR = timedelta(days=365)
+_ENTRY_NAMES = {"lab": "result", "sample": "sample", "stock": "stock count", "yearly": "year's value"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +53,7 @@ def _summed(name: str, series: RecordSeries, through: datetime | None, now: date
 
 
 def _sampled(name: str, series: RecordSeries, last: Entry | None, now: datetime) -> Due:
-    thing = {"lab": "result", "sample": "sample", "stock": "stock count", "yearly": "year's value"}[
-        series.kind
-    ]
+    thing = _ENTRY_NAMES[series.kind]
     if last is None:
         return Due(name, series.kind, None, None, True, f"Enter the first {thing}")
     due = next_due(series, last.start, last.end)

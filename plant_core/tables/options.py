@@ -30,9 +30,7 @@ _SYMBOLS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", ".": "point
 class ReadOptions:
     """Whatever is None is worked out from the file; if the file leaves it open, reading fails and says so."""
 
-    zone: tzinfo | None = (
-        None  # of times that carry no offset; else the plant's, or UTC where there is no plant
-    )
+    zone: tzinfo | None = None  # of times with no offset; else the plant's, or UTC with no plant
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal["point", "comma"] | None = None

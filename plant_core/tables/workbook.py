@@ -65,9 +65,8 @@ class Workbook:
 
     @contextmanager
     def _damage_reported(self) -> Iterator[None]:
-        warnings.filterwarnings(
-            "ignore", module="openpyxl"
-        )  # about styles and extensions, which do not matter
+        # Its warnings are about styles and extensions, which do not matter.
+        warnings.filterwarnings("ignore", module="openpyxl")
         try:
             yield
         except InputError:

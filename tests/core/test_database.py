@@ -66,4 +66,4 @@ def test_marks_survive_work_that_fails(conn):
     with conn.transaction(force_rollback=True):
         assert len(stale.take(conn, "works")) == 1
     assert stale.take(conn, "works") == [stale.Mark(frozenset({"plc.coal"}), None, None)]
-    assert stale.plants_marked(conn) == []
+    assert stale.take(conn, "works") == []

@@ -5,12 +5,11 @@ import pytest
 
 from calc_service.methods import evaluate
 from plant_core.errors import InputError
-from plant_core.plantfile import load_plant
 from plant_core.times import HOUR, SECOND, to_micros
+from plantmrv.checking import read_checked
 from simulators.examples import EXAMPLES, example, plant_file
 from simulators.simulation import Simulation
 from simulators.trial import run_trial
-from tests.support.commands import plantmrv
 
 each_example = pytest.mark.parametrize("name", EXAMPLES)
 
@@ -23,9 +22,8 @@ def simulate(name="cement", seed=1, **options):
 def test_plant_file_passes_check_and_every_point_is_wired(name, tmp_path):
     path = tmp_path / "plant.yaml"
     path.write_text(plant_file(name))
-    checked = plantmrv("check", path)
-    assert checked.returncode == 0, checked.stderr
-    assert set(load_plant(path).points()) == set(example(name).taps)
+    plant, _ = read_checked(path)
+    assert set(plant.points()) == set(example(name).taps)
 
 
 def test_plant_file_moves_its_ports_and_dates_and_keeps_its_comments():
