@@ -32,7 +32,8 @@ class Cause:
 
 def rated(plant: Plant, finding: Finding) -> Finding:
     """With the severity that the plant file gives its code."""
-    return replace(finding, severity=plant.alarms.rule(finding.code).severity or finding.severity)
+    severity = plant.alarms.rule(finding.code).severity
+    return replace(finding, severity=severity) if severity else finding
 
 
 def causes_of(plant: Plant, findings: Iterable[Finding], owners: Mapping[str, str]) -> dict[str, Cause]:

@@ -23,13 +23,13 @@ class _Link:
 def refresh(conn: Connection, plant: Plant, now: datetime, *, same_rules: bool = False) -> None:
     """Bring a plant's alarms up to date. Call it after the findings are, and every few seconds for the delays.
 
-    `same_rules` says that the plant file is that of the last call. Then, unless a finding has changed or a delay is
-    running, there is nothing to do, however many findings wait to be acknowledged.
+    `same_rules` says that the plant file is that of the last call. Then, unless a finding has changed or a delay has
+    run out, there is nothing to do, however many findings wait to be acknowledged.
     """
     with store.changing(conn, plant.id):
         findings.sync(conn, plant.id, links.SOURCE, links.link_findings(conn, plant, now))
         changed = findings.take_marked(conn, plant.id)
-        if same_rules and not changed and not _any_delay_runs(conn, plant.id, now):
+        if same_rules and not changed and not _any_delay_is_over(conn, plant, now):
             return
         alarms = {alarm.cause: alarm for alarm in store.open_alarms(conn, plant.id, with_pending=True)}
         linked = _links(conn, plant.id)
@@ -44,13 +44,21 @@ def refresh(conn: Connection, plant: Plant, now: datetime, *, same_rules: bool =
                 step.absent(alarm, causes)
 
 
-def _any_delay_runs(conn: Connection, plant: str, now: datetime) -> bool:
-    running = conn.execute(
-        "SELECT FROM alarms WHERE plant = %s AND state <> 'cleared'"
-        " AND coalesce(shelved_until <= %s, state = 'pending' OR absent_since IS NOT NULL)",
-        (plant, now),
+def _any_delay_is_over(conn: Connection, plant: Plant, now: datetime) -> bool:
+    rows = conn.execute(
+        "SELECT code, state, raised_at, absent_since, shelved_until FROM alarms"
+        " WHERE plant = %s AND state <> 'cleared'",
+        (plant.id,),
     )
-    return running.rowcount > 0
+    ends = []
+    for code, state, raised_at, absent_since, shelved_until in rows:
+        if shelved_until:
+            ends.append(shelved_until)
+        elif state == "pending":
+            ends.append(raised_at + timedelta(seconds=plant.alarms.delay_on(code)))
+        elif absent_since:
+            ends.append(absent_since + timedelta(seconds=plant.alarms.delay_off(code)))
+    return any(end <= now for end in ends)
 
 
 def _links(conn: Connection, plant: str) -> dict[str, _Link]:
