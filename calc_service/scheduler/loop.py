@@ -17,7 +17,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from calc_service import alarms
 from calc_service.scheduler import heartbeats
 from calc_service.scheduler.stages import PlantWork
-from calc_service.scheduler.turns import Turns
+from calc_service.scheduler.turns import HalfTime, Turns
 from plant_core.db import plants, stale
 from plant_core.db.connection import Connection, connect, describe
 from plant_core.errors import Unavailable
@@ -31,6 +31,7 @@ _BEAT = 1.0
 _REST = timedelta(milliseconds=200)  # between one plant's passes, so that a burst of batches shares one
 _WORKERS = 3
 _TURN = 0.2  # seconds; an ordinary pass takes a quarter of it
+_CHECKS_PAUSE = 1.0
 _STALLED = 3600.0
 
 
@@ -43,6 +44,7 @@ class Scheduler:
         self._stopping = threading.Event()
         self._lock = threading.Lock()
         self._turns = Turns(_TURN)
+        self._checking = HalfTime(_CHECKS_PAUSE)
         self._processes: list[str] = []
         self._work: dict[str, PlantWork] = {}
         self._busy: dict[str, float] = {}
@@ -140,7 +142,7 @@ class Scheduler:
     def _queue(self, plant: str, delay: timedelta) -> None:
         if not self._stopping.is_set():
             self._busy[plant] = time.monotonic()
-            work = self._work.setdefault(plant, PlantWork(plant))
+            work = self._work[plant] = self._work.get(plant) or PlantWork(plant, self._checking)
             self._jobs.add_job(self._pass, "date", [work], run_date=utc_now() + delay, executor="plants")
 
     def _pass(self, work: PlantWork) -> None:

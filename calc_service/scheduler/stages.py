@@ -12,6 +12,7 @@ from calc_service.findings import Finding
 from calc_service.findings import store as findings
 from calc_service.ledger import progress
 from calc_service.ledger.updating import Updater
+from calc_service.scheduler.turns import HalfTime
 from plant_core.db import plants
 from plant_core.db.connection import Connection
 from plant_core.errors import InputError
@@ -25,8 +26,10 @@ _LONGEST_PAUSE = 60.0
 
 
 class PlantWork:
-    def __init__(self, plant: str) -> None:
+    def __init__(self, plant: str, checking: HalfTime | None = None) -> None:
+        """`checking` is shared among plants, so that their claims stay live while all are judged at midnight."""
         self.plant = plant
+        self._checking = checking or HalfTime(0)
         self._updater = Updater(plant)
         self._checker = checks.Checker(plant)
         self._alarmed_under: Plant | None = None
@@ -42,8 +45,9 @@ class PlantWork:
             if self._stage(conn, "intervals", lambda conn: self._updater.intervals(conn, listening_since)):
                 self._stage(conn, "claim", self._updater.claim)
                 self._stage(conn, "substitutes", self._updater.substitutes)
-                if self._checker.due:
-                    self._stage(conn, "checks", self._checker.refresh)
+                if self._checker.due and self._checking.free:
+                    with self._checking.use():
+                        self._stage(conn, "checks", self._checker.refresh)
             self._stage(conn, "alarms", self._alarms)
 
     def _alarms(self, conn: Connection) -> None:

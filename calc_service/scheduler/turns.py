@@ -1,4 +1,4 @@
-"""Passes run one at a time, since threads that contend for the interpreter take half as much CPU again."""
+"""How the plants of one process share its time."""
 
 import threading
 import time
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 
 class Turns:
-    """A turn lapses after `longest` seconds, so that one plant's rebuild does not hold up the rest."""
+    """Passes run one at a time, since threads that contend for the interpreter take half as much CPU again.
+
+    A turn lapses after `longest` seconds, so that one plant's rebuild does not hold up the rest.
+    """
 
     def __init__(self, longest: float) -> None:
         self._longest = longest
@@ -25,3 +28,25 @@ class Turns:
             yield
         finally:
             ended.set()
+
+
+class HalfTime:
+    """Work that can wait leaves as much time as it took, up to `longest` seconds, before more of it is done."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = longest
+        self._free_at = 0.0
+
+    @property
+    def free(self) -> bool:
+        return time.monotonic() >= self._free_at
+
+    @contextmanager
+    def use(self) -> Iterator[None]:
+        began = time.monotonic()
+        self._free_at = began + self._longest
+        try:
+            yield
+        finally:
+            ended = time.monotonic()
+            self._free_at = ended + min(ended - began, self._longest)

@@ -9,14 +9,16 @@ from datetime import timedelta
 
 import pytest
 
-from calc_service import alarms
+from calc_service import alarms, checks
 from calc_service.findings import store as findings
 from calc_service.ledger import progress, store
 from calc_service.ledger.as_of import slowest
 from calc_service.scheduler import heartbeats, loop
-from calc_service.scheduler.turns import Turns
+from calc_service.scheduler.stages import PlantWork
+from calc_service.scheduler.turns import HalfTime, Turns
 from plant_core.db.agents import Progress
 from plant_core.db.connection import connect
+from plant_core.times import utc_now
 from plant_core.wire import Status
 from tests.ledger.works import day, publisher, rows, steady_er, stored_plant
 from tests.support.commands import PLANTMRV
@@ -170,6 +172,18 @@ def test_a_pass_waits_for_the_one_before_unless_that_is_long(longest, overtakes)
         threading.Thread(target=next_pass, daemon=True).start()
         assert ran.wait(30 if overtakes else 0.1) == overtakes
     assert ran.wait(30)
+
+
+def test_a_plants_checks_give_way_while_anothers_run_and_its_claim_does_not(conn):
+    stored_plant(conn)
+    publisher(conn).add(conn, rows(day(1)))
+    checking = HalfTime(3600)
+    work = PlantWork("works", checking)
+    with checking.use():
+        work.run(conn, utc_now())
+    reaches(conn, 24)
+    assert not checks.states(conn, "works")
+    wait_for(lambda: work.run(conn, utc_now()) or checks.states(conn, "works"), "the checks")
 
 
 NOW, GRACE = day(10), timedelta(minutes=15)
