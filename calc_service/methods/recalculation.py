@@ -1,49 +1,50 @@
 """Work a result out again with some inputs changed, without reading the period file again."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import or_
 
 from calc_service.methods.expr import Expr, Input, Operation, walk
 
+_Step = tuple[int, Callable[..., float], list[int]]
+
 
 class Recalculator:
-    """Redoes only the operations that depend on the varying inputs, through every branch."""
+    """Redoes, through every branch, only the operations that depend on an input that has moved since the last call.
 
-    def __init__(self, varying: Sequence[Input | None], er: Sequence[Expr], creditable: Sequence[Expr]):
-        self._start: list[float] = []
-        self._steps: list[tuple[int, Callable[..., float], list[int]]] = []
-        slots: dict[Expr, int] = {}
-        moving: set[int] = set()
-        chosen = set(varying)
-        for node in walk([*er, *creditable]):
+    A search moves one input at a time, so a call costs about one year's operations however many years there are.
+    """
+
+    def __init__(self, varying: Sequence[Input | None], results: Sequence[Expr]):
+        self._numbers: list[float] = []
+        self._steps: list[tuple[int, _Step]] = []
+        """Each with the varying inputs that it depends on, as bits by their position."""
+        self._plans: dict[int, list[_Step]] = {}
+        slots: dict[Expr | None, int] = {}
+        depends: list[int] = []
+        own: dict[Expr | None, int] = {leaf: 1 << position for position, leaf in enumerate(varying)}
+        for node in walk(results):
             if node.args and not isinstance(node, Operation):  # a term only names its expression
                 slots[node] = slots[node.args[0]]
                 continue
-            slot = slots[node] = len(self._start)
-            self._start.append(node.value)
+            slot = slots[node] = len(self._numbers)
             args = [slots[arg] for arg in node.args]
-            if node in chosen:
-                moving.add(slot)
-            elif isinstance(node, Operation) and not moving.isdisjoint(args):
-                moving.add(slot)
-                self._steps.append((slot, node.operator.apply, args))
-        self._varying = [None if leaf is None else slots.get(leaf) for leaf in varying]
-        self._er = [slots[term] for term in er]
-        self._creditable = [slots[term] for term in creditable]
+            self._numbers.append(node.value)
+            depends.append(reduce(or_, (depends[arg] for arg in args), own.get(node, 0)))
+            if isinstance(node, Operation) and depends[slot]:
+                self._steps.append((depends[slot], (slot, node.operator.apply, args)))
+        self._varying = [(slots[leaf], own[leaf]) if leaf in slots else None for leaf in varying]
+        self._results = [slots[term] for term in results]
 
     def __call__(self, values: Sequence[float]) -> list[float]:
-        """Each year's ER, given the varying inputs in base units."""
-        numbers = self._run(values)
-        return [numbers[slot] for slot in self._er]
-
-    def creditable(self, values: Sequence[float]) -> list[int]:
-        numbers = self._run(values)
-        return [int(numbers[slot]) for slot in self._creditable]
-
-    def _run(self, values: Sequence[float]) -> list[float]:
-        numbers = self._start.copy()
+        """The results, given the varying inputs in base units."""
+        numbers, moved = self._numbers, 0
         for target, value in zip(self._varying, values, strict=True):
-            if target is not None:
-                numbers[target] = value
-        for slot, apply, args in self._steps:
+            if target and numbers[target[0]] != value:
+                numbers[target[0]] = value
+                moved |= target[1]
+        if moved not in self._plans:
+            self._plans[moved] = [step for inputs, step in self._steps if inputs & moved]
+        for slot, apply, args in self._plans[moved]:
             numbers[slot] = apply(*[numbers[arg] for arg in args])
-        return numbers
+        return [numbers[slot] for slot in self._results]

@@ -72,10 +72,9 @@ class Result:
         return list(dict.fromkeys(each for year in self.years for each in year.choices))
 
     def recalculator(self, varying: Sequence[Keys]) -> Recalculator:
+        """Gives each year's ER."""
         return Recalculator(
-            [self.inputs.get(tuple(keys)) for keys in varying],
-            [year.terms["ER"] for year in self.years],
-            [year.terms["creditable"] for year in self.years],
+            [self.inputs.get(tuple(keys)) for keys in varying], [year.terms["ER"] for year in self.years]
         )
 
     def closing(self) -> dict[str, Any]:

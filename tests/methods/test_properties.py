@@ -113,15 +113,14 @@ def test_with_nothing_fired_every_term_is_finite(data):
 def test_recalculating_equals_evaluating_again(data):
     rng = random.Random(name(data))
     result = evaluate(data, strict=True)
-    for _ in range(3):
-        moved = shaken(data, rng)
-        again, values = (
-            result.recalculator(list(moved)),
-            [parse_quantity(text).base for text in moved.values()],
-        )
+    moved = shaken(data, rng)
+    again = result.recalculator(list(moved))
+    for count in (0, 1, len(moved) // 2):  # it remembers the last call, so some inputs move and some stay
+        moved |= rng.sample(sorted(shaken(data, rng).items(), key=str), count)
         fresh = evaluate(with_values(data, moved))
-        assert again(values) == [year.ER for year in fresh.years]
-        assert again.creditable(values) == [year.creditable for year in fresh.years]
+        assert again([parse_quantity(text).base for text in moved.values()]) == [
+            year.ER for year in fresh.years
+        ]
 
 
 def test_a_year_evaluated_from_the_closing_balance_equals_the_year_in_the_whole_file(data):
