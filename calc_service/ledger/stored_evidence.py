@@ -7,6 +7,7 @@ from datetime import date, datetime
 from calc_service import quantities
 from calc_service.parameters.calculation import Calculation
 from calc_service.parameters.evidence import Evidence
+from calc_service.parameters.tally import Span
 from calc_service.quantities.totals import Total
 from plant_core.db.connection import Connection
 from plant_core.plantfile import Plant
@@ -24,6 +25,9 @@ class StoredQuantities:
 
     def totals(self, points: Sequence[str], start: datetime, end: datetime) -> Mapping[str, Total]:
         return quantities.totals(self.conn, self.plant, points, start, end)
+
+    def parts(self, point: str, spans: Sequence[Span]) -> Sequence[Total]:
+        return quantities.parts(self.conn, self.plant, point, spans)
 
 
 def series_records(conn: Connection, calculation: Calculation, since: datetime | None = None) -> RecordSet:

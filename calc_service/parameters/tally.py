@@ -15,6 +15,7 @@ from calc_service.quantities.totals import Doubt, Total
 from plant_core.times import INTERVAL, day_start, from_micros, local_day, to_micros
 
 Numbers = NDArray[np.float64]
+Span = tuple[datetime, datetime]
 VALUE, LOW, HIGH, SECONDS = range(4)
 
 
@@ -23,7 +24,8 @@ class Quantities(Protocol):
 
     def days(self, points: Sequence[str], first: date, last: date) -> Mapping[str, Sequence[Total]]: ...
 
-    def totals(self, points: Sequence[str], start: datetime, end: datetime) -> Mapping[str, Total]: ...
+    def parts(self, point: str, spans: Sequence[Span]) -> Sequence[Total]:
+        """One for each span, none of which crosses a midnight."""
 
 
 @dataclass(slots=True)
@@ -58,7 +60,7 @@ class Tally:
         self._first = local_day(start, zone)
         self.as_of = day_start(self._first, zone)
         self._days: dict[str, _Days] = {}
-        self._parts: dict[date, dict[tuple[str, datetime, datetime], Total | None]] = defaultdict(dict)
+        self._held_parts: dict[date, dict[tuple[str, Span], Total]] = defaultdict(dict)
 
     def update(self, source: Quantities, as_of: datetime, since: datetime | None = None) -> None:
         """Read the days up to `as_of` that are new, and those that have changed `since`."""
@@ -69,7 +71,7 @@ class Tally:
         for day in range(
             (first - self._first).days, max((len(d.numbers) for d in self._days.values()), default=0)
         ):
-            self._parts.pop(self._first + timedelta(days=day), None)
+            self._held_parts.pop(self._first + timedelta(days=day), None)
         if first > last or not self._points:
             return
         kept, length = (first - self._first).days, (last - self._first).days + 1
@@ -124,15 +126,13 @@ class Tally:
         before = np.vstack(
             [np.zeros(3), self._between(point, start, end).numbers[:, :SECONDS].cumsum(axis=0)]
         )
-        first, totals = self._row(start), []
-        for instant in instants:
-            moment = max(start, from_micros(instant - instant % INTERVAL))
-            opens = max(start, day_start(local_day(moment, self._zone), self._zone))
-            part = self._part(point, opens, moment) if moment > opens else None
-            totals.append(
-                before[self._row(moment) - first] + ((part.value, part.low, part.high) if part else 0.0)
-            )
-        return np.array([*totals, before[-1]]).T
+        moments = [max(start, from_micros(instant - instant % INTERVAL)) for instant in instants]
+        spans = [(max(start, day_start(local_day(each, self._zone), self._zone)), each) for each in moments]
+        totals = before[[*(self._row(each) - self._row(start) for each in moments), -1]]
+        within = [place for place, (opens, moment) in enumerate(spans) if moment > opens]
+        for place, part in zip(within, self._parts(point, [spans[place] for place in within]), strict=True):
+            totals[place] += part.value, part.low, part.high
+        return totals.T
 
     def _row(self, moment: datetime) -> int:
         return (local_day(moment, self._zone) - self._first).days
@@ -147,11 +147,12 @@ class Tally:
             # Today's row already stops at as_of.
             until = end if end < min(closes, self.as_of) else closes
             if start > opens or until < closes:
-                days.put(row - first, self._part(point, max(start, opens), until))
+                days.put(row - first, *self._parts(point, [(max(start, opens), until)]))
         return days
 
-    def _part(self, point: str, start: datetime, end: datetime) -> Total | None:
-        parts = self._parts[local_day(start, self._zone)]
-        if (point, start, end) not in parts:
-            parts[point, start, end] = self._source.totals([point], start, end).get(point)
-        return parts[point, start, end]
+    def _parts(self, point: str, spans: Sequence[Span]) -> list[Total]:
+        held = {span: self._held_parts[local_day(span[0], self._zone)] for span in spans}
+        if new := [span for span, day in held.items() if (point, span) not in day]:
+            for span, total in zip(new, self._source.parts(point, new), strict=True):
+                held[span][point, span] = total
+        return [held[span][point, span] for span in spans]
