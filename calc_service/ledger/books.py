@@ -1,6 +1,5 @@
 """Keeps one plant's stored claim up to date, redoing only the days that a change has touched."""
 
-import heapq
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from uuid import UUID
@@ -22,7 +21,6 @@ from plant_core.errors import InputError
 from plant_core.times import day_start, local_day, to_micros, utc_now
 
 SOURCE = "ledger"
-_RISKS_IN_THE_STANDING = 100
 _RISK_DRIFT = 1e-4
 _DAYS_IN_A_WRITE = 31
 
@@ -170,7 +168,6 @@ def _with_figures(new: Standing, evidence: Evidence, total: Total | None) -> Sta
         ER_measured=total.ER_measured,
         creditable=whole_tonnes(total.ER - opening_deficit(evidence.calendar.plant)),
         years=total.figures,
-        risks=dict(heapq.nlargest(_RISKS_IN_THE_STANDING, total.risks.items(), key=lambda risk: risk[1])),
     )
 
 

@@ -32,8 +32,6 @@ class Standing:
     held_by: str | None = None
     """In words, what keeps `as_of` back."""
     years: list[YearFigures] = field(default_factory=list)
-    risks: dict[str, float] = field(default_factory=dict)
-    """The costliest findings' tonnes at risk, by key. The findings themselves hold them all."""
 
     @property
     def at_risk(self) -> float | None:

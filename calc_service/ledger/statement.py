@@ -13,7 +13,7 @@ from calc_service.ledger.claim import claim_at, opening_deficit, whole_tonnes
 from calc_service.ledger.lowest import Lowest
 from calc_service.ledger.model import difference
 from calc_service.parameters.evidence import Evidence
-from plant_core import keys
+from plant_core import formats, keys
 from plant_core.errors import CheckFailed, InputError
 from plant_core.times import from_micros, local_day, to_micros
 
@@ -121,15 +121,9 @@ class Seal:
         return self.document.sealed_by
 
 
-class _Versioned(msgspec.Struct):
-    format: int
-
-
 def decode_versioned(text: bytes, kind: type[T], what: str, newest: int = FORMAT) -> T:
     try:
-        if (stated := msgspec.json.decode(text, type=_Versioned).format) > newest:
-            raise InputError(f"{what} has format {stated}, from a newer plantmrv; this one reads {newest}")
-        return msgspec.json.decode(text, type=kind)
+        return formats.decode_versioned(text, kind, newest, what)
     except (msgspec.MsgspecError, UnicodeDecodeError) as error:
         raise InputError(f"{what} cannot be read: {error}") from None
 
