@@ -1,11 +1,12 @@
 """The running claim, at a cost that does not grow with the years behind it.
 
 Closed years reach the open one only through what they hand on: decay and a deficit. So they are searched
-together with it once a month, and in between only the open year is worked out.
+together with it once a month, and in between only the open year is worked out. That is, unless the month's decay
+would move their worst case: through such a month they are searched with it every time.
 """
 
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +15,16 @@ from calc_service.ledger.claim import waiting_in
 from calc_service.ledger.lowest import Lowest
 from calc_service.ledger.model import YearFigures
 from calc_service.methods import Result, evaluate
-from calc_service.parameters.calendar import Window
+from calc_service.parameters.calculation import flatten
+from calc_service.parameters.calendar import Window, next_month
 from calc_service.parameters.evidence import Evidence
 from calc_service.parameters.inputs import ResolvedYear
 from calc_service.parameters.resolve import Resolution, resolve
-from plant_core.times import day_start, from_micros, local_day, to_micros
+from plant_core.times import INTERVAL, day_start, local_day
 
 # Early in a year these are the normal state, and no cause for an alarm.
 _MENDED_BY_MORE_SAMPLES = ("too_few_samples", "composition_uncertain", "anaerobic_share_uncertain")
+_NEGLIGIBLE = 5e-4  # tonnes; the claim is shown to the kilogram
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class Running:
         self.evidence = evidence
         self._closed: dict[Window, Resolution] = {}
         self._past = _NO_PAST
+        self._past_lasts = True
 
     def forget(self, since: datetime) -> None:
         """The evidence has changed from this instant on."""
@@ -114,11 +118,40 @@ class Running:
         if not closed:
             return _NO_PAST
         zone = self.evidence.calendar.plant.zone
-        month = local_day(from_micros(to_micros(open_year.end) - 1), zone).replace(day=1)
-        anchor = max(open_year.opens, day_start(month, zone))
+        month = local_day(open_year.end - timedelta.resolution, zone).replace(day=1)
+        # Until some of the open year has passed, nothing shows how the closed ones bear on it.
+        begun = open_year.opens + timedelta(microseconds=INTERVAL)
+        anchor = max(begun if begun <= open_year.end else open_year.opens, day_start(month, zone))
         if self._past.anchor != anchor:
             self._past = self._settle(closed, anchor)
-        return self._past
+            self._past_lasts = self._lasts(closed, anchor, day_start(next_month(month), zone))
+        return self._past if self._past_lasts else self._settle(closed, open_year.end)
+
+    def _lasts(self, closed: list[Window], anchor: datetime, until: datetime) -> bool:
+        """Whether the closed years' worst case at the anchor is still that after the decay up to `until`.
+
+        Decay is counted in proportion to time, so what is lowest at both ends is lowest in between.
+        """
+        past, calendar, calculation = self._past, self.evidence.calendar, self.evidence.calculation
+        in_doubt = any(each.low < each.high for year in past.years for each in year.inputs)
+        if not in_doubt or not any(
+            value for path, value in flatten(past.opening or {}) if path != ("deficit",)
+        ):
+            return True
+        begun = self._begun(closed, anchor)
+        if begun is None:
+            return False
+        fractions = calendar.fractions(calendar.windows(until)[len(closed)])
+        later = replace(begun, year=replace(begun.year, fractions=fractions))
+        apart = sum(year.ER for year in past.figures) + Lowest(calculation, [later], past.opening).ER
+        together = Lowest(calculation, [*(self._closed[window] for window in closed), later]).ER
+        return apart - together < _NEGLIGIBLE
+
+    def _begun(self, closed: list[Window], anchor: datetime) -> Resolution | None:
+        """The open year up to the anchor, if it had every input by then."""
+        windows = self.evidence.calendar.windows(anchor)[len(closed) :]
+        resolution = resolve(self.evidence, windows[0]) if windows else None
+        return None if resolution is None or resolution.waiting_for else resolution
 
     def _settle(self, closed: list[Window], anchor: datetime) -> Past:
         calculation = self.evidence.calculation
@@ -129,10 +162,8 @@ class Running:
         findings = [finding for resolution in resolutions for finding in resolution.findings]
         if waiting_for := waiting_in(resolutions):
             return Past(anchor, waiting_for, findings=findings)
-        begun = [
-            resolve(self.evidence, window) for window in self.evidence.calendar.windows(anchor)[len(closed) :]
-        ]
-        joint = Lowest(calculation, resolutions if waiting_in(begun) else resolutions + begun)
+        begun = self._begun(closed, anchor)
+        joint = Lowest(calculation, [*resolutions, begun] if begun else resolutions)
         years = joint.years[: len(closed)]
         claimed, measured = (
             evaluate(calculation.period_file(years, claimed=each), strict=True) for each in (True, False)

@@ -1,8 +1,11 @@
 """Crediting years, and how much of each has been covered."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cached_property
+from itertools import accumulate
 
 from calc_service.parameters.calculation import stated_quantity
 from plant_core.errors import InputError
@@ -50,16 +53,16 @@ class Calendar:
 
     def year_of(self, moment: datetime) -> int:
         """The crediting year that an instant lies in, or the nearest one."""
-        return max(1, sum(boundary <= moment for boundary in self.boundaries[:-1]))
+        return min(max(1, bisect_right(self.boundaries, moment)), len(self.boundaries) - 1)
 
     def windows(self, cut: datetime) -> list[Window]:
         """Each year with monitored time before `cut`."""
-        years = enumerate(zip(self.boundaries, self.boundaries[1:], strict=False), 1)
-        windows = (
-            Window(n, opens, closes, max(opens, self.start), min(closes, cut, self.end))
-            for n, (opens, closes) in years
-        )
+        windows = (self._window(year, cut) for year in range(1, self.year_of(cut) + 1))
         return [window for window in windows if window.start < window.end]
+
+    def _window(self, year: int, cut: datetime) -> Window:
+        opens, closes = self.boundaries[year - 1 : year + 1]
+        return Window(year, opens, closes, max(opens, self.start), min(closes, cut, self.end))
 
     def months(self, start: datetime, end: datetime) -> Iterator[tuple[date, datetime, datetime]]:
         """The first day of each local month that the time touches, with the part of it that is inside."""
@@ -85,14 +88,31 @@ class Calendar:
             share += profile[month.month - 1] * ((closes - opens) / length)
         return min(1.0, share / sum(profile))
 
+    def fractions(self, window: Window) -> dict[str, float]:
+        """The shares of the year that its entry in a period file states."""
+        elapsed = window.share(window.opens, window.end)
+        others = {
+            "history_fraction": self.usual_share(window, window.end),
+            "decay_fraction": window.share(self.covered_from(window), window.end),
+        }
+        return {"fraction": elapsed} | {key: share for key, share in others.items() if share != elapsed}
+
     def estimate(self, cut: datetime) -> float | None:
         """The estimate at validation for the time covered up to `cut`."""
-        crediting = self.plant.crediting
-        if not crediting.estimate:
+        if not self.plant.crediting.estimate:
             return None
-        return sum(
-            (crediting.estimate_for(w.year) or 0) * self.usual_share(w, w.end) for w in self.windows(cut)
-        )
+        year = self.year_of(cut)
+        return self._estimate_before[year - 1] + self._estimate_of(self._window(year, cut))
+
+    @cached_property
+    def _estimate_before(self) -> list[float]:
+        whole_years = (self._window(year, self.end) for year in range(1, len(self.boundaries)))
+        return list(accumulate(map(self._estimate_of, whole_years), initial=0.0))
+
+    def _estimate_of(self, window: Window) -> float:
+        if window.start >= window.end:
+            return 0.0
+        return (self.plant.crediting.estimate_for(window.year) or 0) * self.usual_share(window, window.end)
 
 
 def next_month(month: date) -> date:

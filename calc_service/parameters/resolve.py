@@ -30,13 +30,7 @@ class Resolution:
 
 
 def resolve(evidence: Evidence, window: Window) -> Resolution:
-    calendar = evidence.calendar
-    elapsed = window.share(window.opens, window.end)
-    fractions = {
-        "history_fraction": calendar.usual_share(window, window.end),
-        "decay_fraction": window.share(calendar.covered_from(window), window.end),
-    }
-    fractions = {"fraction": elapsed} | {key: share for key, share in fractions.items() if share != elapsed}
+    fractions = evidence.calendar.fractions(window)
     resolution = Resolution(ResolvedYear(window.year, window.start, window.end, fractions, ()))
     found = [
         _Resolver(evidence, window, path, reference, resolution).input()

@@ -132,8 +132,18 @@ def test_the_running_total_equals_the_claim_over_all_years_together(decaying):
     for cut in (day(100), day(366), day(367), day(500), day(800)):
         total, whole = running.at(cut), claim_at(held, cut)
         assert (total.ER, total.ER_measured) == pytest.approx((whole.ER, whole.ER_measured), rel=1e-12)
+        assert total.past is running.at(cut).past  # closed years are not searched at each pass
         assert sum(total.risks.values()) == pytest.approx(whole.ER_measured - whole.ER)
         assert total.risks == pytest.approx(whole.lowest.risks(), rel=0.01)
+
+
+def test_the_running_total_follows_an_earlier_years_worst_case_as_its_waste_decays():
+    # With this penalty year 1 is lowest inside the husk's range, at a point that each day of decay moves.
+    plant = plant_with(LANDFILLED | {"calculation.parameters.kilns.k1.mp": "415 MJ/t"})
+    held = evidence(plant, day(430), [excluded("plc.husk", day(40), day(70))])
+    running = Running(held)
+    for cut in (day(366), day(366, 0.1), day(367), day(396), day(400), day(424)):
+        assert pytest.approx(claim_at(held, cut).ER, abs=1e-3) == running.at(cut).ER
 
 
 def test_a_late_joiner_brings_its_quantities_decay_deficit_and_tonnes_issued():
