@@ -24,6 +24,8 @@ class Quantities(Protocol):
 
     def days(self, points: Sequence[str], first: date, last: date) -> Mapping[str, Sequence[Total]]: ...
 
+    def totals(self, points: Sequence[str], start: datetime, end: datetime) -> Mapping[str, Total]: ...
+
     def parts(self, point: str, spans: Sequence[Span]) -> Sequence[Total]:
         """One for each span, none of which crosses a midnight."""
 
