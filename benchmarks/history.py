@@ -29,7 +29,8 @@ class _Aged:
         database = stack.enter_context(bench.database())
         self.conn, self.time = database.conn, end
         times = end - HOUR * np.arange(24 * days, -1, -1)
-        self.works = Works(self.conn, "works", EXAMPLE_POINTS, HOUR, int(times[0]))
+        self.name = f"works-{days}"  # a process remembers a plant by its name, so the two must differ
+        self.works = Works(self.conn, self.name, EXAMPLE_POINTS, HOUR, int(times[0]))
         self.works.fill(self.conn, times[(end - times - 10 * DAY) % (30 * DAY) >= 6 * HOUR])
         for series, usual in LABS.items():
             weeks = enumerate(times[1 :: 24 * 7].tolist())
@@ -42,7 +43,7 @@ class _Aged:
                 None,
                 author="benchmark",
             )
-        self.work = PlantWork("works")
+        self.work = PlantWork(self.name)
         self.work.run(self.conn, utc_now())
         self.conn.execute("VACUUM ANALYZE")
         _, self.http = stack.enter_context(bench.api(database))
@@ -55,7 +56,7 @@ class _Aged:
         self.time += SECOND
         self.works.publisher.deliver(self.conn, self.works.batch(np.array([self.time])))
         seconds = _timed(lambda: self.work.run(self.conn, utc_now()))
-        standing = store.standing(self.conn, "works")
+        standing = store.standing(self.conn, self.name)
         if not standing.ER or standing.as_of != from_micros(self.time):
             raise RuntimeError("the pass did not bring the claim up to the new reading")
         return seconds
@@ -63,7 +64,9 @@ class _Aged:
     def overview(self) -> float:
         """The page and the data of its chart."""
         return _timed(
-            lambda: [self.http.get(f"/plants/works{part}").raise_for_status() for part in ("", "/cumulative")]
+            lambda: [
+                self.http.get(f"/plants/{self.name}{part}").raise_for_status() for part in ("", "/cumulative")
+            ]
         )
 
 
