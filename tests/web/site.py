@@ -11,7 +11,7 @@ from calc_service.access.roles import Account, Role
 from calc_service.scheduler.stages import PlantWork
 from plant_core.times import HOUR, MINUTE, day_start, local_day, now_micros, to_micros, utc_now
 from tests.support.batches import Publisher
-from tests.support.plants import store_plant
+from tests.support.plants import SMALL_PLANT, store_plant
 
 ZONE = ZoneInfo("Asia/Jakarta")
 FIRST_DAY = local_day(utc_now(), ZONE) - timedelta(days=3)
@@ -21,19 +21,17 @@ SPIKE = START + 10 * HOUR
 PASSWORD = "correct horse battery"
 API, HOME = "/api/v1/plants/works", "/plants/works"
 
-PLANT = f"""\
-plant: {{id: works, name: Test <b>works</b>, timezone: {ZONE}, crediting_start: {FIRST_DAY}, crediting_years: 10}}
+PLANT = (
+    SMALL_PLANT.replace("Test works", "Test <b>works</b>")
+    .replace("2026-01-01", str(FIRST_DAY))
+    .replace("every: 1 s", "every: 5 min")
+    .replace(
+        "totaliser, address: 4, type: uint32, scale: 0.001, unit: t",
+        "rate, address: 4, type: uint16, scale: 0.01, unit: t/h",
+    )
+    .replace("HV: 14 GJ/t", "HV: {record: husk_lab.HV, take: mean, fallback: 14 GJ/t}")
+    + f"""\
 crediting: {{estimate: 100000 tCO2e}}
-agents:
-  kiln:
-    devices:
-      plc:
-        tcp: 127.0.0.1:5020
-        every: 5 min
-        points:
-          clinker: {{kind: totaliser, address: 0, type: uint32, scale: 0.001, unit: t, max_rate: 200 t/h}}
-          coal: {{kind: totaliser, address: 2, type: uint32, scale: 0.001, unit: t, max_rate: 30 t/h}}
-          husk: {{kind: rate, address: 4, type: uint16, scale: 0.01, unit: t/h, max_rate: 20 t/h}}
 derived:
   fuel: {{formula: sum, add: [plc.coal, plc.husk]}}
 qaqc: {{flatline: off}}
@@ -42,22 +40,8 @@ instruments:
   feeder: {{points: [plc.coal], serial: WF-1, accuracy_class: "1", permissible_error: 1 %, calibrated: {FIRST_DAY}}}
 records:
   husk_lab: {{kind: lab, every: 30 d, stands_for: plc.husk, fields: {{HV: {{unit: GJ/t, basis: as_received}}}}}}
-calculation:
-  methodology: ACM0003
-  parameters:
-    GWP_CH4: 21
-    GWP_N2O: 310
-    EF_FF_pre_project: 96 tCO2/TJ
-    EF_FF_baseline: 96 tCO2/TJ
-    fuels:
-      coal: {{kind: fossil, HV: 25 GJ/t, EF: 95 tCO2/TJ}}
-      husk: {{kind: biomass, HV: {{record: husk_lab.HV, take: mean, fallback: 14 GJ/t}}}}
-    kilns:
-      k1:
-        mp: 100 MJ/t
-        C: {{meter: plc.clinker}}
-        Q: {{coal: {{meter: plc.coal}}, husk: {{meter: plc.husk}}}}
 """
+)
 
 
 def poll(time):
