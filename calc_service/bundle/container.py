@@ -89,8 +89,7 @@ def opened(path: Path) -> Iterator[Container]:
             archive = zipfile.ZipFile(file)
         except _DAMAGE:
             raise InputError("is not a ZIP file, or was cut short", file=str(path)) from None
-        if (
-            MANIFEST not in archive.namelist()
-        ):  # what is left of a cut file may end with the workbook, itself a ZIP
+        # What is left of a cut file may end with the workbook, itself a ZIP.
+        if MANIFEST not in archive.namelist():
             raise InputError(f"is not a bundle, or was cut short: it has no {MANIFEST}", file=str(path))
         yield Container(archive)

@@ -7,9 +7,8 @@ from typing import Annotated
 from msgspec import Meta
 
 FORMAT = 1
-SIGNED_PREFIX = (
-    b"plantmrv bundle\n"  # so that no other message under the server's key can pass for a manifest
-)
+# So that no other message under the server's key can pass for a manifest.
+SIGNED_PREFIX = b"plantmrv bundle\n"
 
 MANIFEST = "manifest.json"
 SIGNATURE = "manifest.sig"

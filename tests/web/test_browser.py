@@ -65,6 +65,7 @@ def test_the_instrument_engineer_sees_a_meter_live_and_zooms_into_its_trend(brow
         row = page.get_by_role("row").filter(has_text="plc.husk")
         expect(row).to_contain_text(re.compile(r"8 t/h.*Good", re.S))
         own_site.publisher.add(own_site.conn, [(now_micros(), "plc.husk", 65535, 3)])
+        page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")  # as on returning to the tab
         expect(row).to_contain_text("Sentinel")
         expect(page.locator("#agents")).to_contain_text("kiln")
 
