@@ -1,22 +1,23 @@
-"""The edge agent's CPU time a reading and its memory, beside modbus4mqtt and bare pymodbus.
+"""The edge agent's CPU time a reading and its memory, beside modbus4mqtt, collectd and bare pymodbus.
 
 Each in turn reads 500 rising uint32 counters from a libmodbus server ten times a second. The agent signs,
-syncs and delivers to a real ingest; modbus4mqtt publishes JSON at QoS 0; bare pymodbus only reads blocks.
-modbus4mqtt sleeps 50 ms after each block, which would hold it under two polls a second, so that sleep is
-turned off. It is installed into .peers/ on first use. Needs Linux, a C compiler and libmodbus-dev.
+syncs and delivers to a real ingest. Then, still polling, it starts on a week's backlog and sends all of it.
+Needs Linux, a C compiler and libmodbus-dev.
 """
 
 import json
 import random
-import subprocess
-import sys
+import shutil
+import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
+from benchmarks import peers
+from benchmarks.peers import Command
 from benchmarks.support import Bench, cpu_seconds, peak_megabytes, ratios, spread
 from edge_agent.spool import Spool
 from ingest.enrolment.agents import enrol
@@ -35,23 +36,7 @@ POINTS = 500
 # agent makes them here, and are enough to fill its window many times.
 SMALL_BATCH_POINTS = 10
 LARGE_BATCHES = 600
-PEER = "modbus4mqtt==0.7.1"
-PEER_FOLDER = Path(__file__).resolve().parents[1] / ".peers" / "modbus4mqtt"
-PEER_PROGRAM = (
-    "from modbus4mqtt import modbus4mqtt, modbus_interface;"
-    "modbus_interface.DEFAULT_READ_SLEEP_S = 0; modbus4mqtt.main()"
-)
-BARE_PROGRAM = f"""
-import sys, time
-from pymodbus.client import ModbusTcpClient
-client = ModbusTcpClient("127.0.0.1", port=int(sys.argv[1]))
-while True:
-    for address in range(0, {2 * POINTS}, 120):
-        client.read_holding_registers(address, count=min(120, {2 * POINTS} - address))
-    time.sleep(0.1 - time.monotonic() % 0.1)
-"""
-
-Command = Sequence[str | Path]
+PEERS = {"modbus4mqtt": peers.modbus4mqtt, "collectd": peers.collectd}
 
 
 @dataclass(frozen=True)
@@ -67,11 +52,15 @@ def modbus_server(bench: Bench) -> libmodbus.LibmodbusServer:
     return libmodbus.LibmodbusServer(program)
 
 
+def _wait_for_polls(server: libmodbus.LibmodbusServer) -> None:
+    warm = server.command("served") + 10 * 2 * POINTS
+    wait_for(lambda: server.command("served") > warm, "polling")
+
+
 def _observe(bench: Bench, command: Command, server: libmodbus.LibmodbusServer, seconds: float) -> Usage:
     """Readings are counted by the server, so a program that falls behind gains nothing by it."""
-    warm = server.command("served") + 20 * 2 * POINTS
     with bench.running(*command) as pid:
-        wait_for(lambda: server.command("served") > warm, "polling")
+        _wait_for_polls(server)
         registers, cpu = server.command("served"), cpu_seconds([pid])
         time.sleep(seconds)
         readings = (server.command("served") - registers) / 2
@@ -79,38 +68,14 @@ def _observe(bench: Bench, command: Command, server: libmodbus.LibmodbusServer, 
         return Usage(1e6 * cpu / readings, readings / POINTS / seconds, peak_megabytes(pid))
 
 
-def _peer_command(folder: Path, modbus_port: int, broker_port: int) -> Command:
-    python = PEER_FOLDER / "bin" / "python"
-    if not (PEER_FOLDER / "bin" / "modbus4mqtt").exists():
-        subprocess.run([sys.executable, "-m", "venv", PEER_FOLDER], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", PEER], check=True)
-    registers = [
-        {"pub_topic": "plc", "json_key": f"p{n}", "address": 2 * n, "type": "uint32"} for n in range(POINTS)
-    ]
-    config = folder / "modbus4mqtt.yaml"
-    config.write_text(
-        json.dumps({"ip": "127.0.0.1", "port": modbus_port, "update_rate": 0.09, "registers": registers})
-    )
-    return [
-        python,
-        "-c",
-        PEER_PROGRAM,
-        "--hostname",
-        "127.0.0.1",
-        "--port",
-        str(broker_port),
-        "--config",
-        config,
-    ]
-
-
 def _write_backlog(folder: Path, batches: int) -> None:
     signer = wire.Signer("works", "kiln", keys.load(folder / keys.AGENT_KEY_FILE))
     points, builder = tuple(f"plc.p{n}" for n in range(POINTS)), wire.BatchBuilder()
     start, boot = now_micros() - (batches + 3600) * SECOND, random.randbytes(16)
+    shutil.rmtree(folder / "spool")  # or this week would follow readings that are later than it
     with Spool(folder, signer, SpoolSettings()) as spool:
-        for second in range(batches):
-            polls = [points] * 5 if second >= batches - LARGE_BATCHES else [points[:SMALL_BATCH_POINTS]]
+        for second in range(1, batches + 1):
+            polls = [points] * 5 if second > batches - LARGE_BATCHES else [points[:SMALL_BATCH_POINTS]]
             for early, names in enumerate(polls, -len(polls)):
                 counts = [100 * second + random.getrandbits(16) for _ in names]
                 builder.add(start + second * SECOND + early * SECOND // 10, names, counts)
@@ -140,31 +105,38 @@ def run(bench: Bench) -> Iterator[str]:
         store_plant(conn, plant.read_text())
         enrol(conn, "works", "kiln", folder / "agent", None, "benchmark")
 
-        programs: dict[str, Command] = {
-            "plantmrv": [*PLANTMRV, "edge", plant, "--dir", folder / "agent", "--broker", broker.url],
-            "modbus4mqtt": _peer_command(folder, server.port, broker.port),
-            "bare pymodbus": [sys.executable, "-c", BARE_PROGRAM, str(server.port)],
-        }
+        agent = [*PLANTMRV, "edge", plant, "--dir", folder / "agent", "--broker", broker.url]
+        programs = {"plantmrv": agent, "bare pymodbus": peers.bare_pymodbus(POINTS, server.port)}
+        for name, command_for in PEERS.items():
+            try:
+                programs[name] = command_for(bench.scratch(), POINTS, server.port, broker.port)
+            except peers.Unobtainable as cause:
+                yield f"{name} is not measured: {cause}"
         usages: dict[str, list[Usage]] = {name: [] for name in programs}
         with bench.ingest(database, broker):
             for _ in range(rounds):
                 for name, command in programs.items():
                     usages[name].append(_observe(bench, command, server, seconds))
-        before = _stored_batches(conn)
-        if before < rounds * seconds:
-            raise RuntimeError(f"only {before} batches were delivered, so delivery was not measured")
+        if (delivered := _stored_batches(conn)) < rounds * seconds:
+            raise RuntimeError(f"only {delivered} batches were delivered, so delivery was not measured")
         yield from _report(usages)
 
+        began = time.monotonic()
         _write_backlog(folder / "agent", backlog)
-        with bench.running(*programs["plantmrv"]) as agent:
-            time.sleep(seconds)
-            peaks = [f"{peak_megabytes(agent):.1f} MB waiting"]
+        yield (
+            f"a backlog of {backlog:,} batches, of {SMALL_BATCH_POINTS} readings but for the last"
+            f" {LARGE_BATCHES} of {5 * POINTS:,}, was spooled in {time.monotonic() - began:.0f} s"
+        )
+        with bench.running(*agent) as pid:
+            _wait_for_polls(server)
+            peaks = [f"{peak_megabytes(pid):.1f} MB waiting"]
             with bench.ingest(database, broker):
+                began = time.monotonic()
                 for stage, share in (("a tenth sent", 0.1), ("half sent", 0.5), ("all sent", 1)):
-                    goal = before + share * backlog
+                    goal = delivered + share * backlog
                     wait_for(lambda goal=goal: _stored_batches(conn) >= goal, stage, patience=3600, every=0.5)
-                    peaks.append(f"{peak_megabytes(agent):.1f} MB {stage}")
-        yield f"peak memory with a backlog of {backlog:,} batches: {', '.join(peaks)}"
+                    peaks.append(f"{peak_megabytes(pid):.1f} MB {stage}")
+        yield f"it was sent in {time.monotonic() - began:.0f} s; peak memory: {', '.join(peaks)}"
 
 
 def _report(usages: dict[str, list[Usage]]) -> Iterator[str]:
@@ -174,5 +146,7 @@ def _report(usages: dict[str, list[Usage]]) -> Iterator[str]:
             f"{name}: {spread(cpu[name], '.2f')} µs of CPU a reading, "
             f"{spread([r.polls_a_second for r in rounds], '.1f')} polls/s, {max(r.megabytes for r in rounds):.1f} MB"
         )
-    for name in ("modbus4mqtt", "bare pymodbus"):
-        yield f"CPU, as a share of {name}: {ratios(cpu['plantmrv'], cpu[name])}"
+    ours = cpu.pop("plantmrv")
+    best = min(PEERS.keys() & cpu.keys(), key=lambda name: statistics.median(cpu[name]), default=None)
+    for name, theirs in cpu.items():
+        yield f"CPU, as a share of {name}{', the best peer' if name == best else ''}: {ratios(ours, theirs)}"
