@@ -5,6 +5,7 @@ import struct
 
 from plant_core.times import DAY, HOUR, SECOND, from_micros, now_micros
 from tests.edge.scripted import ScriptedDevice
+from tests.support.plants import SMALL_PLANT
 
 AGENT = "kiln"
 POINTS = ("plc.clinker", "plc.coal", "plc.husk")
@@ -13,7 +14,7 @@ ROOMY_SPOOL, SMALLEST_SPOOL = "1 GB", "100 kB"
 _CLINKER_RATE, _COAL_RATE = 100, 12  # t/h
 
 # Husk is a rate, so that each of its readings counts in the ER and each hole lowers the claim.
-_PLANT = """\
+_METERING = """\
 plant: {{id: {id}, name: Fault works, timezone: Asia/Jakarta, crediting_start: {start}, crediting_years: 10}}
 crediting: {{grace: 5 s}}
 qaqc: {{gap_after: {gap_after} s}}
@@ -29,22 +30,8 @@ agents:
           clinker: {{kind: totaliser, address: 0, type: float64, unit: t, max_rate: 200 t/h}}
           coal: {{kind: totaliser, address: 4, type: float64, unit: t, max_rate: 30 t/h}}
           husk: {{kind: rate, address: 8, type: float64, unit: t/h, max_rate: 20 t/h}}
-calculation:
-  methodology: ACM0003
-  parameters:
-    GWP_CH4: 21
-    GWP_N2O: 310
-    EF_FF_pre_project: 96 tCO2/TJ
-    EF_FF_baseline: 96 tCO2/TJ
-    fuels:
-      coal: {{kind: fossil, HV: 25 GJ/t, EF: 95 tCO2/TJ}}
-      husk: {{kind: biomass, HV: 14 GJ/t}}
-    kilns:
-      k1:
-        mp: 100 MJ/t
-        C: {{meter: plc.clinker}}
-        Q: {{coal: {{meter: plc.coal}}, husk: {{meter: plc.husk}}}}
 """
+_CALCULATION = SMALL_PLANT[SMALL_PLANT.index("calculation:") :]
 
 
 class Works:
@@ -55,9 +42,10 @@ class Works:
 
     def plant_file(self, spool_limit: str = ROOMY_SPOOL) -> str:
         start = from_micros(self._origin).date()
-        return _PLANT.format(
+        metering = _METERING.format(
             id=self.id, start=start, gap_after=GAP_AFTER, limit=spool_limit, meter=self.meter.where
         )
+        return metering + _CALCULATION
 
     def values_at(self, time: int) -> tuple[float, float, float]:
         hours = (time - self._origin) / HOUR
