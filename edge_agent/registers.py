@@ -28,10 +28,10 @@ def width(type_: str) -> int:
     return WIDTHS[type_]
 
 
-def layout(type_: str, order: str) -> tuple[struct.Struct, bool]:
-    """The struct that reads the number, and whether it must be given the bytes after `swap_bytes`."""
+def layout(type_: str, order: str, count: int = 1) -> tuple[struct.Struct, bool]:
+    """The struct that reads so many numbers, and whether it must be given the bytes after `swap_bytes`."""
     endian = ">" if order in ("ABCD", "BADC") else "<"
-    return struct.Struct(endian + FORMATS[type_]), order in ("BADC", "CDAB")
+    return struct.Struct(f"{endian}{count}{FORMATS[type_]}"), order in ("BADC", "CDAB")
 
 
 def swap_bytes(data: bytes) -> bytes:

@@ -1,10 +1,11 @@
 """Planning a device's reads: which numbers travel together, and where each lies in the reply."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from edge_agent import registers
 from edge_agent.modbus.line import Request
@@ -31,6 +32,11 @@ class Field:
     def end(self) -> int:
         return self.address + registers.width(self.type)
 
+    def follows(self, other: "Field") -> bool:
+        """Whether this is a number like the other, and the next one both in the device and in the results."""
+        is_bit = self.table in BIT_TABLES or self.bit is not None
+        return not is_bit and self == replace(other, slot=other.slot + 1, address=other.end)
+
     def decoded_sentinels(self) -> frozenset[float]:
         """As they come out of a register: 0x8000 in an int16 is negative, and a float32 is rounded."""
         found = set()
@@ -40,15 +46,43 @@ class Field:
         return frozenset(found)
 
 
-def _unpacker(field: Field, start: int) -> tuple[Callable[[bytes, int], tuple[Any, ...]], int, bool]:
-    position = field.address - start
+class _Run(NamedTuple):
+    """Neighbouring fields of one sort, which one call unpacks."""
+
+    slots: slice
+    unpack: Callable[[bytes, int], tuple[Any, ...]]
+    offset: int
+    swapped: bool
+    sentinels: frozenset[float]
+
+
+def _run(fields: Sequence[Field], start: int) -> _Run:
+    field = fields[0]
+    slots, position = slice(field.slot, field.slot + len(fields)), field.address - start
+    sentinels = field.decoded_sentinels()
     if field.table in BIT_TABLES:
-        return lambda data, at: (data[at // 8] >> at % 8 & 1,), position, False
+        return _Run(slots, lambda data, at: (data[at // 8] >> at % 8 & 1,), position, False, sentinels)
     if (bit := field.bit) is not None:
         word, swapped = registers.layout("uint16", field.order)
-        return lambda data, at: (word.unpack_from(data, at)[0] >> bit & 1,), 2 * position, swapped
-    layout, swapped = registers.layout(field.type, field.order)
-    return layout.unpack_from, 2 * position, swapped
+        return _Run(
+            slots,
+            lambda data, at: (word.unpack_from(data, at)[0] >> bit & 1,),
+            2 * position,
+            swapped,
+            sentinels,
+        )
+    layout, swapped = registers.layout(field.type, field.order, len(fields))
+    return _Run(slots, layout.unpack_from, 2 * position, swapped, sentinels)
+
+
+def _runs(fields: Sequence[Field]) -> list[_Run]:
+    groups: list[list[Field]] = []
+    for field in fields:
+        if groups and field.follows(groups[-1][-1]):
+            groups[-1].append(field)
+        else:
+            groups.append([field])
+    return [_run(group, fields[0].address) for group in groups]
 
 
 class Block:
@@ -59,16 +93,17 @@ class Block:
         self.slots = frozenset(field.slot for field in fields)
         start = fields[0].address
         self.request = Request(unit, fields[0].table, start, max(field.end for field in fields) - start)
-        self._steps = [(field.slot, *_unpacker(field, start), field.decoded_sentinels()) for field in fields]
-        self._swaps = any(step[3] for step in self._steps)
+        self._runs = _runs(fields)
+        self._swaps = any(run.swapped for run in self._runs)
 
     def decode(self, data: bytes, numbers: list[float], qualities: bytearray) -> None:
         swapped_data = registers.swap_bytes(data) if self._swaps else data
-        for slot, unpack, offset, swapped, sentinels in self._steps:
-            number = numbers[slot] = unpack(swapped_data if swapped else data, offset)[0]
-            # Only NaN and the infinities differ from themselves by something other than 0.
-            if number in sentinels or number - number:
-                qualities[slot] = Quality.SENTINEL
+        for slots, unpack, offset, swapped, sentinels in self._runs:
+            found = numbers[slots] = unpack(swapped_data if swapped else data, offset)
+            if not (sentinels.isdisjoint(found) and math.isfinite(sum(found))):
+                for slot, number in enumerate(found, slots.start):
+                    if number in sentinels or not math.isfinite(number):
+                        qualities[slot] = Quality.SENTINEL
 
     def halves(self) -> list["Block"]:
         """Two blocks, parted at the widest hole or else in the middle; none if this is a single value."""

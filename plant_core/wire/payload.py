@@ -3,8 +3,7 @@
 import struct
 import sys
 import zlib
-from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 
 from plant_core.wire.envelope import WireError
@@ -13,7 +12,7 @@ MAX_READINGS = 20_000
 MAX_POINTS = 4_000
 MAX_INFLATED_BYTES = 1_000_000
 COUNTS = struct.Struct("<II")  # readings, then bytes of names
-_LEVEL = 4  # level 6 takes half as long again, to save 2 %
+_LEVEL = 1  # level 6 takes twice the time, to save 6 %
 _BLOCKS_PAY_FROM = 64  # readings
 
 
@@ -33,48 +32,44 @@ class BatchBuilder:
 
     def _clear(self) -> None:
         self._names: dict[str, int] = {}
-        self._indexes: dict[tuple[str, ...], array[int]] = {}
-        self._times, self._points, self._values = array("q"), array("H"), array("d")
-        self._qualities = bytearray()
+        self._indexes: dict[tuple[str, ...], bytes] = {}
+        self._times, self._points, self._values, self._qualities = (bytearray() for _ in range(4))
 
     def __len__(self) -> int:
-        return len(self._times)
+        return len(self._qualities)
 
     def has_room(self, points: tuple[str, ...]) -> bool:
-        new_names = 0 if points in self._indexes else len(points)
-        return len(self) + len(points) <= MAX_READINGS and len(self._names) + new_names <= MAX_POINTS
+        return len(self) + len(points) <= MAX_READINGS and (
+            len(self._names) + len(points) <= MAX_POINTS or points in self._indexes
+        )
 
     def add(
         self,
         time: int,
         points: tuple[str, ...],
-        values: Iterable[float],
+        values: Sequence[float],
         qualities: bytes | bytearray | None = None,
     ) -> None:
         """Add readings taken at one time. Points are DEVICE.POINT; no qualities means all good."""
-        column = array("d", values)
+        count = len(points)
         if qualities is None:
-            qualities = bytes(len(points))
-        if not len(points) == len(column) == len(qualities):
+            qualities = bytes(count)
+        if not count == len(values) == len(qualities):
             raise WireError("each point needs one value and one quality")
         indexes = self._indexes.get(points)
         if indexes is None:
             names = self._names
-            indexes = self._indexes[points] = array("H", [names.setdefault(p, len(names)) for p in points])
-        self._times += array("q", (time,)) * len(points)
+            numbers = [names.setdefault(point, len(names)) for point in points]
+            indexes = self._indexes[points] = struct.pack(f"={count}H", *numbers)
+        self._values += struct.pack(f"={count}d", *values)
+        self._times += struct.pack("=q", time) * count
         self._points += indexes
-        self._values += column
         self._qualities += qualities
 
     def take(self) -> bytes:
         """The payload of all that was added. The builder is then empty."""
-        payload = encode_columns(
-            list(self._names),
-            self._times.tobytes(),
-            self._points.tobytes(),
-            self._values.tobytes(),
-            bytes(self._qualities),
-        )
+        columns = map(bytes, (self._times, self._points, self._values, self._qualities))
+        payload = encode_columns(list(self._names), *columns)
         self._clear()
         return payload
 

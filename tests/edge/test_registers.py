@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_agent.registers import FORMATS, ORDERS, decode, encode, width
+from edge_agent.modbus.blocks import Block, Field
+from edge_agent.registers import FORMATS, ORDERS, decode, encode, to_bytes, width
 
 
 # 123456.0 is 0x47F12000 in IEEE 754; the rest is the definition of the four orders.
@@ -39,3 +40,15 @@ def test_decode_undoes_encode(type_, order, number):
 
 def test_an_integer_wraps_like_a_counter():
     assert encode(65540, "uint16") == [4]
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_sentinel_among_its_like_marks_only_itself(order):
+    # The two great ones add up to infinity. The last two points are listed in the other order.
+    held = [1.5, 1e308, 1e308, -1.0, 2.5, float("inf"), 3.5, 4.5]
+    slots = [0, 1, 2, 3, 4, 5, 7, 6]
+    fields = [Field(slot, "holding", 4 * at, "float64", order, None, (-1,)) for at, slot in enumerate(slots)]
+    data = to_bytes([word for number in held for word in encode(number, "float64", order)])
+    numbers, qualities = [None] * 8, bytearray(8)
+    Block(1, fields).decode(data, numbers, qualities)
+    assert (numbers, list(qualities)) == ([*held[:6], 4.5, 3.5], [0, 0, 0, 3, 0, 3, 0, 0])
