@@ -75,7 +75,7 @@ def _current_findings(
 ) -> list[Finding]:
     """What goes on, and what is over but has not been acknowledged."""
     current = {row.finding.key: row.finding for row in findings.page(conn, plant.id, ongoing=True)}
-    keys = _never_linked(conn, plant.id, changed - current.keys())
+    keys = _not_dealt_with(conn, plant.id, changed - current.keys())
     keys += [key for key, link in linked.items() if link.latched]
     for row in findings.page(conn, plant.id, keys=keys) if keys else []:
         finding = row.finding
@@ -88,9 +88,11 @@ def _current_findings(
     return list(current.values())
 
 
-def _never_linked(conn: Connection, plant: str, keys: set[str]) -> list[str]:
+def _not_dealt_with(conn: Connection, plant: str, keys: set[str]) -> list[str]:
+    """One that was withdrawn before anybody acknowledged it is news again if it returns."""
     rows = conn.execute(
-        "SELECT key FROM alarm_findings WHERE plant = %s AND key = ANY(%s)", (plant, list(keys))
+        "SELECT key FROM alarm_findings WHERE plant = %s AND key = ANY(%s) AND NOT latched",
+        (plant, list(keys)),
     )
     return list(keys - {key for (key,) in rows})
 

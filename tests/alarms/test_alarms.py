@@ -140,11 +140,14 @@ def test_events_that_wait_to_be_acknowledged_are_not_read_at_each_pass(conn, wor
         assert rows_read() >= before + 50
 
 
-def test_an_event_that_late_data_disproves_clears_itself(works):
-    works.find(works.finding("jump", "plc.coal", lasted=1))
+def test_an_event_that_late_data_disproves_clears_itself_and_returns_if_it_is_found_again(works):
+    jump = works.finding("jump", "plc.coal", lasted=1)
+    works.find(jump)
     assert works.wait(0)
     works.find()
     assert works.settle() == []
+    works.find(jump)
+    assert summary(works.wait(0)) == [("jump", "plc.coal")]
 
 
 def test_an_acknowledged_alarm_sounds_again_when_it_gets_worse(conn, works):
