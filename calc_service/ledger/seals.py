@@ -8,17 +8,19 @@ import msgspec
 import psycopg
 
 from calc_service import alarms
+from calc_service.access import server_keys
 from calc_service.findings import store as findings
 from calc_service.ledger import closing, progress, seal_store
 from calc_service.ledger.frozen import FrozenInputs, StreamEnd, monthly
 from calc_service.ledger.lowest import Lowest
-from calc_service.ledger.seal_store import get, sealed
+from calc_service.ledger.seal_store import sealed
 from calc_service.ledger.statement import Seal, SealDocument, draw_up
 from calc_service.ledger.stored_evidence import StoredQuantities
 from calc_service.ledger.updating import catch_up
 from calc_service.parameters.evidence import Evidence
 from plant_core.db import audit, batches, changes, plants
 from plant_core.db.connection import Connection
+from plant_core.db.plants import PlantVersion
 from plant_core.errors import Unavailable
 from plant_core.keys import SigningKey
 from plant_core.plantfile import Plant
@@ -27,7 +29,7 @@ from plant_core.records.record_set import RecordSet
 from plant_core.records.types import encode
 from plant_core.times import utc_now
 
-__all__ = ["get", "seal", "sealed"]
+__all__ = ["seal", "sealed"]
 
 _ATTEMPTS = 5
 
@@ -39,6 +41,7 @@ def seal(
 
     Raises InputError if that day is sealed already, and CheckFailed naming whatever blocks closing.
     """
+    server_keys.require_in_force(conn, key)
     with progress.locked(conn, plant.id, wait=True):
         for _ in range(_ATTEMPTS):
             try:
@@ -64,7 +67,7 @@ def _seal(
     in_force, previous = records.load(conn, plant_id), seal_store.latest(conn, plant_id)
     evidence = Evidence.gather(plant, StoredQuantities(conn, plant), in_force, state.origin, as_of)
     statement, lowest = draw_up(evidence, end, previous.document if previous else None)
-    frozen = msgspec.json.encode(_freeze(conn, evidence, lowest, in_force, end, as_of))
+    frozen = msgspec.json.encode(_freeze(conn, version, evidence, lowest, in_force, state.origin, end))
     document = SealDocument(
         plant=plant_id,
         number=previous.number + 1 if previous else 1,
@@ -94,10 +97,15 @@ def _seal(
 
 
 def _freeze(
-    conn: Connection, evidence: Evidence, lowest: Lowest, in_force: RecordSet, end: datetime, as_of: datetime
+    conn: Connection,
+    version: PlantVersion,
+    evidence: Evidence,
+    lowest: Lowest,
+    in_force: RecordSet,
+    origin: datetime | None,
+    end: datetime,
 ) -> FrozenInputs:
-    plant = evidence.calendar.plant.id
-    version = plants.current_version(conn, plant)
+    plant = version.plant.id
     return FrozenInputs(
         period=lowest.period,
         period_measured=evidence.calculation.period_file(lowest.years, claimed=False),
@@ -107,8 +115,8 @@ def _freeze(
         findings=[row.finding for row in findings.page(conn, plant, end=end)],
         plant_file=version.text,
         plant_data=version.data,
-        origin=progress.load(conn, plant).origin,
-        as_of=as_of,
+        origin=origin,
+        as_of=evidence.tally.as_of,
         streams=[
             StreamEnd(each.agent, each.id.hex(), each.sequence, batches.late(conn, plant, each))
             for each in batches.streams(conn, plant)

@@ -81,9 +81,6 @@ class Seal:
         text = msgspec.json.format(msgspec.json.encode(document))
         return cls(text, key.sign(SIGNED_PREFIX + text), key.public)
 
-    def signed_by(self, public_key: bytes) -> bool:
-        return keys.verify(public_key, self.signature, SIGNED_PREFIX + self.text)
-
     @cached_property
     def document(self) -> SealDocument:
         return decode_versioned(self.text, SealDocument, "the seal")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from calc_service.ledger import closing, progress, seals
+from calc_service.ledger import closing, progress, seal_store, seals
 from calc_service.ledger.statement import Seal, Statement
 from calc_service.ledger.updating import catch_up
 from plant_core import keys
@@ -53,7 +53,7 @@ def command(
     with open_database(database, folder) as conn:
         chosen = plants.current(conn, choose_plant(conn, plant))
         if through is None:
-            _list(seals.sealed(conn, chosen.id), chosen, as_json)
+            _list(seal_store.sealed(conn, chosen.id), chosen, as_json)
         elif dry_run:
             _preview(conn, chosen, through.date(), accept_gaps, as_json)
         else:

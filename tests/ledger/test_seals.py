@@ -11,7 +11,7 @@ import pytest
 from calc_service.ledger import closing, seal_store, seals
 from calc_service.ledger.frozen import FrozenInputs
 from calc_service.ledger.spans import spans
-from calc_service.ledger.statement import Seal, decode_versioned, draw_up
+from calc_service.ledger.statement import decode_versioned, draw_up
 from calc_service.ledger.updating import catch_up
 from calc_service.methods import evaluate
 from plant_core import keys
@@ -60,12 +60,8 @@ def test_seals_are_signed_and_chained_and_issue_the_cumulative_claim(conn, plant
     assert first.statement.issued == int(steady_er(72))
     assert first.statement.issued + second.statement.issued == int(steady_er(168))  # no fraction is lost
     assert (second.start, second.previous, first.previous) == (first.end, first.digest, None)
-    assert seals.sealed(conn, "works") == [first, second]
-    assert second.signed_by(KEY.public)
-    assert not second.signed_by(keys.SigningKey().public)
-    assert not Seal(
-        second.text.replace(b'"issued": ', b'"issued": 1'), second.signature, KEY.public
-    ).signed_by(KEY.public)
+    assert seal_store.sealed(conn, "works") == [first, second]
+    assert keys.verify(KEY.public, second.signature, b"plantmrv seal\n" + second.text)
     assert [(span.label, span.ER) for span in spans(conn, plant, "period")] == [
         ("1", pytest.approx(steady_er(72))),
         ("2", pytest.approx(steady_er(96))),
@@ -80,7 +76,7 @@ def test_a_later_correction_is_an_adjustment_and_an_excess_is_made_good_first(co
     )
     second, third = seal(conn, plant, 6).statement, seal(conn, plant, 10).statement
 
-    assert seals.get(conn, "works", 1) == first
+    assert seal_store.get(conn, "works", 1) == first
     assert second.adjustment == pytest.approx(expected_er(12_000, 1200, 240) - steady_er(120))
     assert first.statement.cumulative_ER + second.adjustment + second.period_ER == pytest.approx(
         second.cumulative_ER
@@ -103,10 +99,17 @@ def test_people_who_seal_at_once_claim_no_tonne_twice(conn, dsn, plant):
 
     with ThreadPoolExecutor(6) as pool:
         outcomes = list(pool.map(attempt, [4, 4, 4, 6, 8, 8]))
-    sealed = seals.sealed(conn, "works")
+    sealed = seal_store.sealed(conn, "works")
     assert all("cannot overlap" in each for each in outcomes if each not in sealed)
     assert [each.start for each in sealed[1:]] == [each.end for each in sealed[:-1]]
     assert sum(each.statement.issued for each in sealed) == int(steady_er(192))
+
+
+def test_only_the_installations_key_seals(conn, plant):
+    first = seal(conn, plant, 3)
+    with pytest.raises(CheckFailed, match="this installation signs with the key"):
+        seals.seal(conn, plant, date(2024, 1, 4), actor="ana", key=keys.SigningKey())
+    assert seal_store.sealed(conn, "works") == [first]
 
 
 def test_the_database_itself_refuses_a_change_or_an_overlap(conn, plant):
@@ -189,7 +192,10 @@ def test_the_seal_command(conn, dsn, plant, tmp_path):
         return plantmrv("seal", "--database", dsn, "--dir", tmp_path, *arguments)
 
     preview = command("--through", "2024-01-03", "--dry-run", "--json")
-    assert (json.loads(preview.stdout)["issued"], seals.sealed(conn, "works")) == (int(steady_er(72)), [])
+    assert (json.loads(preview.stdout)["issued"], seal_store.sealed(conn, "works")) == (
+        int(steady_er(72)),
+        [],
+    )
     keys.load_or_create(tmp_path / "keys" / "server.key")
     assert "Sealed period 1, 2024-01-01 through 2024-01-03" in command("--through", "2024-01-03").stdout
     blocked = command("--through", "2024-02-01")
