@@ -1,6 +1,7 @@
 """`plantmrv calc`: the emission reduction of a period file, with no server."""
 
 import json
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -42,9 +43,11 @@ def command(
 def _print(lines: Iterable[str]) -> None:
     text = printable("\n".join(lines))
     try:
-        click.echo(text)
+        text.encode(sys.stdout.encoding)
     except UnicodeEncodeError:  # a legacy code page, as in a Windows pipe, has no tree lines or minus sign
         click.echo(text.encode())
+    else:
+        click.echo(text)
 
 
 def _write_workbook(path: Path, result: Result, title: str) -> None:
