@@ -7,6 +7,7 @@ from calc_service import quantities
 from calc_service.ledger.claim import claim_at
 from calc_service.methods import evaluate
 from calc_service.parameters.resolve import resolve
+from plant_core.records.record_set import RecordSet
 from tests.ledger.works import (
     HUSK,
     HUSK_HV,
@@ -127,12 +128,14 @@ def test_a_meter_that_has_never_been_read_is_waited_for():
 
 def test_a_new_year_with_no_sample_carries_the_last_one_with_a_finding():
     plant, end = plant_with({HUSK_HV: WEIGHTED}), at("2025-01-03")
-    samples = [lab(day(0), 12), lab(day(300), 15)]
-    assert value_of(claim(plant, end, samples), "HV").value == 15
-    assert codes(plant, end, samples) == ["record_carried"]
-    later = [*samples, lab(at("2025-01-02"), 13)]
-    assert value_of(claim(plant, end, later), "HV").value == pytest.approx(14)
-    assert codes(plant, end, later) == []
+    held, samples = evidence(plant, end), [lab(day(0), 12), lab(day(300), 15)]
+    for entries, value, found in [
+        (samples, 15, ["record_carried"]),
+        ([*samples, lab(at("2025-01-02"), 13)], pytest.approx(14), []),
+    ]:
+        held.papers.update(RecordSet(entries))
+        assert value_of(claim_at(held, end), "HV").value == value
+        assert [each.code for each in resolve(held, held.calendar.windows(end)[-1]).findings] == found
 
 
 def test_invoices_not_yet_loaded_never_pass_for_zero():

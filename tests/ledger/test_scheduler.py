@@ -25,6 +25,11 @@ from tests.support.commands import PLANTMRV
 from tests.support.waiting import wait_for
 
 
+@pytest.fixture(autouse=True)
+def quick_beat(monkeypatch):
+    monkeypatch.setattr(loop, "_BEAT", 0.1)
+
+
 @contextmanager
 def scheduler(dsn):
     running = loop.Scheduler(dsn)
