@@ -1,15 +1,15 @@
 """What is said when an alarm changes or a period is sealed. It is queued in the transaction of the change."""
 
 import base64
-import json
 import uuid
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from calc_service.alarms import outbox
 from calc_service.alarms.channels import Message
 from calc_service.alarms.store import Alarm
+from plant_core.db.changes import as_json
 from plant_core.db.connection import Connection
 from plant_core.keys import SigningKey
 from plant_core.plantfile import Plant
@@ -65,17 +65,12 @@ def announce_seal(conn: Connection, plant: Plant, detail: Mapping[str, Any], key
     signature = base64.b64encode(key.sign(SIGNED_PREFIX + body)).decode()
     headers = {"Plantmrv-Signature": signature, "Plantmrv-Key-Id": key.id.hex()}
     title = " ".join(f"A monitoring period is sealed ({plant.plant.name})".split())
-    text = "\n".join(f"{name.replace('_', ' ')}: {value}" for name, value in json.loads(body)["seal"].items())
+    text = "\n".join(f"{name.replace('_', ' ')}: {value}" for name, value in detail.items())
     for name, channel in plant.alarms.notify.items():
         if "seals" in channel.about:
             outbox.put(conn, plant.id, name, "seals", Message("info", title, text, body, headers), now, None)
 
 
 def _body(plant: Plant, kind: str, now: datetime, **content: Any) -> bytes:
-    def plain(value: object) -> str:
-        if isinstance(value, bytes):
-            return value.hex()
-        return value.isoformat() if isinstance(value, date) else str(value)
-
     envelope = {"format": FORMAT, "id": str(uuid.uuid4()), "type": kind, "time": now, "plant": plant.id}
-    return json.dumps(envelope | content, default=plain).encode()
+    return as_json(envelope | content).encode()

@@ -1,6 +1,6 @@
 """Keeps one plant's stored claim up to date, redoing only the days that a change has touched."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from uuid import UUID
 
@@ -9,6 +9,7 @@ from calc_service.ledger import store
 from calc_service.ledger.claim import opening_deficit, whole_tonnes
 from calc_service.ledger.model import Standing
 from calc_service.ledger.notices import notices
+from calc_service.ledger.progress import Progress
 from calc_service.ledger.running import Past, Running, Total
 from calc_service.ledger.stored_evidence import StoredQuantities, load_evidence, series_records
 from calc_service.parameters.calculation import Calculation
@@ -25,17 +26,6 @@ _RISK_DRIFT = 1e-4
 _DAYS_IN_A_WRITE = 31
 
 
-@dataclass(frozen=True, slots=True)
-class Update:
-    """How far the intervals now reach, and from when they and the records have changed."""
-
-    as_of: datetime | None
-    origin: datetime | None
-    points_from: datetime | None = None
-    records_from: datetime | None = None
-    held_by: str | None = None
-
-
 class Books:
     """What it remembers between refreshes is used only while the database holds what it last wrote."""
 
@@ -46,18 +36,20 @@ class Books:
         self._reported: object = None
         self._risks: dict[str, float] | None = None
 
-    def refresh(self, conn: Connection, version: PlantVersion, update: Update) -> Standing:
-        """Call it in a transaction, holding the plant's lock."""
+    def refresh(
+        self, conn: Connection, version: PlantVersion, progress: Progress, held_by: str | None
+    ) -> None:
+        """Call it in a transaction, holding the plant's lock. `held_by` says what keeps the intervals back."""
         plant = version.plant
         before, generation = store.standing_with_generation(conn, plant.id)
         remembered, self._generation = generation is not None and generation == self._generation, None
-        new = Standing(as_of=update.as_of, calculated_at=utc_now(), plant_version=version.version)
-        if update.as_of is None or (update.origin or plant.plant.monitoring_start) is None:
+        new = Standing(as_of=progress.as_of, calculated_at=utc_now(), plant_version=version.version)
+        if progress.as_of is None or (progress.origin or plant.plant.monitoring_start) is None:
             new = replace(new, waiting_for=["the first reading"])
             store.put_standing(conn, plant.id, new)
-            return new
+            return
 
-        start = Calendar(plant, update.origin).start
+        start = Calendar(plant, progress.origin).start
         if before is None or before.counted_from != start:
             redo_from: datetime | None = start
         else:
@@ -66,10 +58,10 @@ class Books:
             remembered and before and (before.counted_from, before.plant_version) == (start, version.version)
         )
         running, changed = self._catch_up(
-            conn, version, update, update.as_of, self._running if same else None
+            conn, version, progress, progress.as_of, self._running if same else None
         )
         evidence = running.evidence
-        cut, series = evidence.cut(update.as_of)
+        cut, series = evidence.cut(progress.as_of)
         if before and before.waiting_for and not ((now := running.at(cut)) and now.waiting_for):
             redo_from = start
         since = min(moment for moment in (redo_from, changed, before and before.as_of, cut) if moment)
@@ -82,35 +74,34 @@ class Books:
         )
 
         total = running.at(cut)
-        held_by = f"{series} is complete only up to then" if series else update.held_by
+        held_by = f"{series} is complete only up to then" if series else held_by
         held_by = "crediting has ended" if cut == evidence.calendar.end else held_by
         new = _with_figures(replace(new, as_of=cut, counted_from=start, held_by=held_by), evidence, total)
         self._write_years(conn, plant.id, total)
         self._write_findings(conn, evidence, total, new, series)
         self._generation = store.put_standing(conn, plant.id, new)
-        return new
 
     def _catch_up(
         self,
         conn: Connection,
         version: PlantVersion,
-        update: Update,
+        progress: Progress,
         as_of: datetime,
         running: Running | None,
     ) -> tuple[Running, datetime | None]:
         """The evidence as it is now, and the earliest instant whose running total it may have changed."""
         touched: dict[str, int] = {}
         if running is None:
-            running = self._running = Running(load_evidence(conn, version.plant, update.origin, as_of))
+            running = self._running = Running(load_evidence(conn, version.plant, progress.origin, as_of))
             self._past = self._reported = self._risks = None
-            if update.records_from is not None:
-                touched = dict.fromkeys(running.evidence.calculation.series, to_micros(update.records_from))
+            if progress.records_from is not None:
+                touched = dict.fromkeys(running.evidence.calculation.series, to_micros(progress.records_from))
         else:
-            running.evidence.tally.update(StoredQuantities(conn, version.plant), as_of, update.points_from)
-            if update.records_from is not None:
-                records = series_records(conn, running.evidence.calculation, update.records_from)
-                touched = running.evidence.papers.update(records, update.records_from)
-        since = min(filter(None, (update.points_from, running.evidence.reach_of(touched))), default=None)
+            running.evidence.tally.update(StoredQuantities(conn, version.plant), as_of, progress.points_from)
+            if progress.records_from is not None:
+                records = series_records(conn, running.evidence.calculation, progress.records_from)
+                touched = running.evidence.papers.update(records, progress.records_from)
+        since = min(filter(None, (progress.points_from, running.evidence.reach_of(touched))), default=None)
         if since is not None:
             running.forget(since)
         return running, since

@@ -45,11 +45,12 @@ def blockers(conn: Connection, plant: Plant, through: date) -> list[Blocker]:
     if end > utc_now():
         return [Blocker("not_ended", f"{through} has not ended yet.")]
     state, standing = progress.load(conn, plant.id), store.standing(conn, plant.id)
-    found = [*_in_transit(conn, plant, end), *_incomplete(conn, plant, Calendar(plant, state.origin), end)]
+    calendar = Calendar(plant, state.origin)
+    found = [*_in_transit(conn, plant, end), *_incomplete(conn, plant, calendar, end)]
     if state.as_of is None or state.as_of < end:
         found.append(Blocker("not_calculated", "The calculation has not reached the end of the period yet."))
     elif not found:
-        found += _pending(conn, plant, Calendar(plant, state.origin).start, end)
+        found += _pending(conn, plant, calendar.start, end)
     if standing and standing.waiting_for and not _had_a_claim(conn, plant, through):
         found.append(Blocker("waiting", f"The ER waits for {'; '.join(standing.waiting_for)}."))
     if undecided := [row.record.id for row in approvals.waiting(conn, plant.id) if row.record.start < end]:

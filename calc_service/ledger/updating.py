@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from calc_service import quantities
 from calc_service.ledger import progress, store, substitutes
 from calc_service.ledger.as_of import slowest
-from calc_service.ledger.books import Books, Update
+from calc_service.ledger.books import Books
 from calc_service.parameters.calculation import Calculation
 from plant_core.db import agents, plants, stale
 from plant_core.db.connection import Connection
@@ -73,8 +73,7 @@ class Updater:
         state = progress.load(conn, self.plant)
         if state.ledger_due:
             self._records_changed = _earliest(self._records_changed, state.records_from)
-            update = Update(state.as_of, state.origin, state.points_from, state.records_from, self._held_by)
-            self._books.refresh(conn, plants.current_version(conn, self.plant), update)
+            self._books.refresh(conn, plants.current_version(conn, self.plant), state, self._held_by)
             progress.save(
                 conn, self.plant, replace(state, ledger_due=False, points_from=None, records_from=None)
             )

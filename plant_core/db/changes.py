@@ -19,11 +19,15 @@ class Change:
     detail: dict[str, Any]
 
 
-def as_jsonb(detail: Mapping[str, Any]) -> Jsonb:
+def as_json(detail: Mapping[str, Any]) -> str:
     def plain(value: object) -> str:
         return value.isoformat() if isinstance(value, date) else str(value)
 
-    return Jsonb(dict(detail), dumps=lambda data: json.dumps(data, default=plain))
+    return json.dumps(dict(detail), default=plain)
+
+
+def as_jsonb(detail: Mapping[str, Any]) -> Jsonb:
+    return Jsonb(detail, dumps=as_json)
 
 
 def publish(conn: Connection, plant: str, kind: str, detail: Mapping[str, Any]) -> None:
