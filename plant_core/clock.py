@@ -21,6 +21,7 @@ TOLERANCE = 2 * SECOND  # a clock that is this close is left as it is
 EARLIEST_PLAUSIBLE = 1_577_836_800 * SECOND  # 2020; a clock before that was never set
 SETTLED = DAY  # how long agent and server must agree before a later step stops overruling them
 LONGEST_SLEW = 2 * HOUR
+LONGEST_FREEZE = 7 * DAY  # a greater leap of the server's time alone is put down to the server
 SLEW = 100  # an overlap is worked off by letting time run 1 % slow
 _DRIFT = 10_000  # a monotonic clock may be off by one part in this many
 _NO_BOOT = bytes(16)
@@ -191,10 +192,28 @@ def _true_offsets(boot: list[Span]) -> tuple[Trust, list[int]]:
             stands = trust == Trust.BOTH and span.settled and own - known <= LONGEST_SLEW
             if trust == Trust.SERVER and abs(own - known) <= TOLERANCE:
                 known_at = span.first.monotonic  # confirmed; the difference is the network's delay
-            elif drifted or stands:
+            elif drifted or stands or (trust == Trust.SERVER and _was_frozen(boot, index, anchor, known)):
                 known, known_at = own, span.first.monotonic
             offsets[index] = known
     return best, offsets
+
+
+def _was_frozen(boot: list[Span], index: int, anchor: int, known: int) -> bool:
+    """Whether the box stood still, wall clock and all, between this span and the side that is `known`.
+
+    Only the server's time shows that, by a leap forward. A leap that is taken back was the server's fault.
+    """
+    span = boot[index]
+    leap = span.witness()[1] - known
+    if index > anchor:
+        is_plausible, beyond = 0 < leap <= LONGEST_FREEZE, boot[index:]
+    else:
+        settled = span.last_monotonic - boot[0].first.monotonic >= SETTLED
+        agent_objects = abs(span.offset - known) <= TOLERANCE
+        is_plausible, beyond = 0 < -leap <= LONGEST_FREEZE and settled and not agent_objects, boot[:index]
+    return is_plausible and all(
+        (offset - known) / leap > 0.5 for trust, offset in map(Span.witness, beyond) if trust >= Trust.SERVER
+    )
 
 
 def _joined(boot: list[Span], offsets: list[int]) -> list[Placement]:

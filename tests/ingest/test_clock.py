@@ -40,12 +40,18 @@ class Box:
         self.true += length
         return self.set_clock(self.error)
 
+    def freeze(self, length):
+        """A pause that stops the wall clock too, with no NTP to set it afterwards."""
+        self.true += length
+        self.error -= length
+        return self
+
     def run(self, count=3, every=SECOND, fast_by=0):
         for _ in range(count):
             self.true += every
             self.monotonic += every + fast_by
             self.error += fast_by
-            row = self.clock.now(), COAL, len(self.truth)
+            row = self.clock.stamp().wall, COAL, len(self.truth)
             self.messages.append(self.publisher.batch([row], self.clock.stamp()))
             self.truth.append(self.true)
         return self
@@ -73,6 +79,26 @@ EXACT = {
         box.boot(-DAY).hear_server(-DAY).run().set_clock(0).hear_server().run()
     ),
     "is paused": lambda box: box.hear_server().run(3, DAY).pause(HOUR).hear_server().run(),
+    "is frozen": lambda box: box.hear_server().run().freeze(HOUR).hear_server().run(),
+    "is frozen, and was never set": lambda box: (
+        box.boot(-T0).hear_server().run(3, DAY).freeze(HOUR).hear_server().run()
+    ),
+    "is frozen, and set later": lambda box: (
+        box.boot(-DAY).hear_server().run(3, DAY).freeze(HOUR).hear_server().run().set_clock(0).run()
+    ),
+    "the server is ahead for a while": lambda box: (
+        box.hear_server().run().hear_server(HOUR).run(3, DAY).hear_server().run()
+    ),
+    "the server was behind for days": lambda box: box.hear_server(-HOUR).run(3, DAY).hear_server().run(),
+    "the server was briefly behind a box never set": lambda box: (
+        box.boot(-T0).hear_server(-HOUR).run().hear_server().run()
+    ),
+    "the server leaps ahead and back after the agent's clock failed": lambda box: (
+        box.hear_server().run().set_clock(-T0).hear_server(HOUR).run().hear_server().run()
+    ),
+    "the server leaps back and ahead of a box never set": lambda box: (
+        box.boot(-T0).hear_server().run(3, DAY).hear_server(-HOUR).run().hear_server().run()
+    ),
     "reboots": lambda box: box.hear_server().run().boot(0).run().boot(-T0).run().hear_server().run(),
 }
 
