@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from psycopg.types.json import Jsonb
 
@@ -14,7 +14,6 @@ LONGEST_SILENCE = timedelta(seconds=15)
 @dataclass(frozen=True, slots=True)
 class Process:
     name: str
-    seen_at: datetime
     problem: str | None
     counters: dict[str, int]
 
@@ -34,7 +33,7 @@ def forget_the_dead(conn: Connection) -> None:
 def alive(conn: Connection) -> list[Process]:
     """A killed process is missed at once, by its connection; a frozen one by its silence."""
     rows = conn.execute(
-        "SELECT name, seen_at, problem, counters FROM ingest_processes WHERE seen_at > now() - %s"
+        "SELECT name, problem, counters FROM ingest_processes WHERE seen_at > now() - %s"
         " AND backend IN (SELECT pid FROM pg_stat_get_activity(NULL)) ORDER BY name",
         (LONGEST_SILENCE,),
     )

@@ -77,7 +77,6 @@ class Tally:
     reason: Reason
     refused: int
     first_at: datetime
-    last_at: datetime
     detail: str
 
 
@@ -172,7 +171,7 @@ def message(conn: Connection, entry: int) -> bytes | None:
 
 def tallies(conn: Connection, plant: str) -> list[Tally]:
     rows = conn.execute(
-        "SELECT agent, reason, refused, first_at, last_at, detail FROM quarantine_tallies WHERE plant = %s"
+        "SELECT agent, reason, refused, first_at, detail FROM quarantine_tallies WHERE plant = %s"
         " ORDER BY agent, reason",
         (plant,),
     )

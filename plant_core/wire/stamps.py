@@ -32,8 +32,8 @@ def _boot_id() -> bytes:
 class AgentClock:
     """Wall time that moves only with the monotonic clock, until `follow_step` lets it jump.
 
-    Stamp readings with `now`. Call `follow_step` only between batches, so that each batch's readings
-    agree with its header whenever the system clock is set.
+    Call `follow_step` only between batches, so that each batch's readings agree with its header whenever
+    the system clock is set.
     """
 
     def __init__(
@@ -53,9 +53,6 @@ class AgentClock:
             before, wall, after = self._monotonic(), self._wall(), self._monotonic()
             if after - before < STEP // 10:
                 return wall - before
-
-    def now(self) -> int:
-        return self._monotonic() + self._offset
 
     def stamp(self) -> ClockStamp:
         monotonic = self._monotonic()
