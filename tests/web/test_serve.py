@@ -4,6 +4,7 @@ import socket
 import ssl
 import subprocess
 from contextlib import suppress
+from datetime import timedelta
 
 import httpx
 import pytest
@@ -153,8 +154,9 @@ def test_adopting_a_new_key_is_on_the_record_and_stops_the_old_one_signing(own_s
     listed = [(key["public_key"], key["state"]) for key in site.every(f"{API}/keys") if key["agent"] is None]
     assert (new in printed, listed) == (True, [(new, "active"), (site.key.public.hex(), "retired")])
     assert site.every(f"{API}/audit")[-1]["detail"] == {"reason": "leaked"}
-    refused = manager.get(f"{API}/periods/1/bundle")
-    assert (refused.status_code, new in refused.json()["detail"]) == (409, True)
+    sealing = manager.post(f"{API}/periods", json={"through": str(FIRST_DAY + timedelta(days=1))})
+    for refused in (sealing, manager.get(f"{API}/periods/1/bundle")):
+        assert (refused.status_code, new in refused.json()["detail"]) == (409, True)
     run(site, "export", tmp_path / "bundle.zip", "--plant", "works", "--dir", tmp_path)
     assert list(verify(tmp_path / "bundle.zip", [bytes.fromhex(key) for key, _ in listed]))
     with pytest.raises(InputError, match="is or has been in force"):
