@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant_core.clock import Placement
-from plant_core.db.binary import POSTGRES_EPOCH as POSTGRES_EPOCH
-from plant_core.db.binary import array
+from plant_core.db.binary import POSTGRES_EPOCH, array
 from plant_core.db.connection import Connection
 from plant_core.times import DAY, from_micros, now_micros
 from plant_core.wire import Quality
-from plant_core.wire.series import Readings, merge
+from plant_core.wire.series import NO_READINGS, Readings, merge
 
 _ALL_TIME = 2**61
 _PACKED = np.dtype([("stamp", ">i8"), ("value", ">f8"), ("quality", ">i2")])
@@ -77,7 +76,11 @@ def after(
 def latest(conn: Connection, plant: str, points: Iterable[str], *, good: bool = False) -> dict[str, Reading]:
     """The newest reading of each point that has one. Any dated days ahead are passed over."""
     found = before(conn, plant, points, now_micros() + DAY, good=good)
-    return {name: _rows(readings)[-1] for name, readings in found.items() if len(readings)}
+    return {
+        name: Reading(last.times.item(), last.values.item(), Quality(last.qualities.item()))
+        for name, last in found.items()
+        if len(last)
+    }
 
 
 def page(
@@ -109,7 +112,7 @@ def _nearest(
     good: bool,
     backwards: bool,
 ) -> dict[str, Readings]:
-    found = {name: merge([]) for name in points}
+    found = dict.fromkeys(points, NO_READINGS)
     direction = "DESC" if backwards else "ASC"
     clause = f"ORDER BY bucket_of(stamp) {direction}, stamp {direction} LIMIT {count:d}"
     if good:
@@ -134,8 +137,11 @@ def _nearest(
                 break
             for low, high in _widening(span, backwards):
                 for name, part in _fetch(conn, plant, span, wanting(low, high), low, high, clause):
-                    whole = merge([found[name], part])
-                    found[name] = whole[-count:] if backwards else whole[:count]
+                    if count == 1 and not len(found[name]):  # as for every point's latest: nothing to sort
+                        found[name] = part
+                    else:
+                        whole = merge([found[name], part])
+                        found[name] = whole[-count:] if backwards else whole[:count]
     return found
 
 
@@ -169,7 +175,7 @@ def _spans(
                 ORDER BY {rank}, id OFFSET 0
             ) spans WHERE EXISTS (
                 SELECT FROM reading_series WHERE span = spans.id
-                AND point = ANY(ARRAY(SELECT id FROM points WHERE plant = %(plant)s AND name = ANY(%(names)s)))
+                AND point = ANY(ARRAY(SELECT id FROM points WHERE plant = %(plant)s AND name = ANY(%(names)b)))
                 OFFSET 0
             ) ORDER BY {rank}, id LIMIT %(wanted)s
             """,
