@@ -15,26 +15,11 @@ import numpy as np
 
 from plant_core.db.connection import Connection, connect
 from plant_core.db.migrate import migrate
-from plantmrv.folder import DataFolder
 from plantmrv.supervisor.child import Child
 from plantmrv.supervisor.ports import free_port
-from plantmrv.supervisor.postgres import EmbeddedPostgres
 from tests.support.commands import PLANTMRV
 from tests.support.services import OpenBroker, new_database
 from tests.support.waiting import wait_for
-
-
-@contextmanager
-def embedded_database(folder: Path) -> Iterator[str]:
-    server = EmbeddedPostgres(DataFolder(folder), free_port())
-    server.create()
-    child = server.child()
-    child.start()
-    try:
-        wait_for(server.is_ready, "PostgreSQL")
-        yield server.dsn
-    finally:
-        child.stop()
 
 
 @dataclass(frozen=True)
