@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from calc_service.ledger import seals
+from calc_service.ledger import seal_store
 from plant_core.db import plants, readings
 from plant_core.db.connection import Connection
 from plant_core.documents import Document
@@ -24,7 +24,7 @@ def apply_plant(conn: Connection, plant: Plant, document: Document, actor: str, 
 def _objections(
     conn: Connection, earlier: Sequence[Plant], new: Plant, document: Document, reason: str
 ) -> Iterator[InputError]:
-    if seals.sealed(conn, new.id):
+    if seal_store.latest(conn, new.id):
         for keys in revisions.fixed_by_a_seal(earlier[-1], new):
             yield document.error(keys, "cannot change once a period is sealed")
     for series, keys in revisions.redefinitions(earlier, new):

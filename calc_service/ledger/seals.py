@@ -13,7 +13,6 @@ from calc_service.findings import store as findings
 from calc_service.ledger import closing, progress, seal_store
 from calc_service.ledger.frozen import FrozenInputs, StreamEnd, monthly
 from calc_service.ledger.lowest import Lowest
-from calc_service.ledger.seal_store import sealed
 from calc_service.ledger.statement import Seal, SealDocument, draw_up
 from calc_service.ledger.stored_evidence import StoredQuantities
 from calc_service.ledger.updating import catch_up
@@ -28,8 +27,6 @@ from plant_core.records import store as records
 from plant_core.records.record_set import RecordSet
 from plant_core.records.types import encode
 from plant_core.times import utc_now
-
-__all__ = ["seal", "sealed"]
 
 _ATTEMPTS = 5
 

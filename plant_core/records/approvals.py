@@ -9,11 +9,6 @@ from plant_core.records.types import Substitute
 ASSESSOR = "calculation"
 
 
-def unassessed(conn: Connection, plant: str) -> list[Substitute]:
-    substitutes = store.load(conn, plant, kinds=["substitute"]).of(Substitute)
-    return [substitute for substitute in substitutes if substitute.state == "unassessed"]
-
-
 def unapproved(conn: Connection, plant: str) -> list[Substitute]:
     """All that rest on an assessment alone, which later data can overturn, or have had none."""
     rows = store.page(conn, plant, kind="substitute", in_force=True, limit=None)

@@ -197,7 +197,7 @@ def change_something(rng, conn, plant, readings):
         records.withdraw(conn, plant.id, rng.choice(in_force).id, author="ann", reason="wrong meter")
     elif choice < 0.4:
         records.add(conn, plant.id, [random_record(rng, readings)], author="ann")
-        for substitute in approvals.unassessed(conn, plant.id):
+        for substitute in approvals.unapproved(conn, plant.id):
             approvals.assess(conn, plant.id, substitute.id, raises_claim=False)
     return plant
 

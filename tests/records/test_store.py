@@ -101,7 +101,7 @@ def counts(conn):
 
 def test_a_substitute_that_raises_the_claim_waits_for_a_second_person(conn, form):
     number = form("substitute", SUBSTITUTE).record.id
-    assert [substitute.id for substitute in approvals.unassessed(conn, "works")] == [number]
+    assert [(each.id, each.state) for each in approvals.unapproved(conn, "works")] == [(number, "unassessed")]
     assert not counts(conn)
     approvals.assess(conn, "works", number, raises_claim=True)
     for same_person in ("ana", "Ana", "local:ana"):
