@@ -65,7 +65,7 @@ class Span:
         return not stamp.server or (bool(first.server) and abs(server_step) <= TOLERANCE)
 
     def extended_to(self, stamp: ClockStamp) -> "Span":
-        return replace(self, last_monotonic=max(self.last_monotonic, stamp.monotonic))
+        return Span(self.first, max(self.last_monotonic, stamp.monotonic))
 
     def witness(self) -> tuple[Trust, int]:
         """The best that this span alone knows of true time minus monotonic time."""

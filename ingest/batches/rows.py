@@ -13,7 +13,7 @@ from plant_core.times import from_micros
 from plant_core.wire.decode import Columns
 
 _LEFT_OUT = -1
-_PIECE = 8_192
+_PIECE = 2_048  # rows: small enough to stay in the cache
 
 # A batch's point names, and those of them whose readings are left out.
 _Layout = tuple[tuple[str, ...], frozenset[str]]
