@@ -8,7 +8,7 @@ demo: .venv/server bytecode
 	exec $(BIN)/plantmrv demo
 
 test: .venv/dev bytecode
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
