@@ -5,6 +5,7 @@ clock ties the spans together, so one span whose time can be trusted places all 
 first and last header matter, so those batches are enough for a verifier to do the same.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -140,11 +141,11 @@ def place(spans: Sequence[Span]) -> list[Placement | None]:
     """The placement of each span of one stream. None where nothing tells the right time, or not yet."""
     placements: list[Placement | None] = []
     vouched_until = EARLIEST_PLAUSIBLE
-    for boot in _boots(spans):
+    boots = _boots(spans)
+    for boot, (trust, offsets) in zip(boots, _offsets_of_each(boots), strict=True):
         if not _is_timed(boot[0].first):
             placements.append(Placement())
             continue
-        trust, offsets = _true_offsets(boot)
         # Only the agent's word, and it claims a time that had already passed before this boot.
         if trust <= Trust.AGENT and boot[-1].first.monotonic + offsets[-1] < vouched_until - TOLERANCE:
             placements += [None] * len(boot)
@@ -176,7 +177,21 @@ def _boots(spans: Sequence[Span]) -> list[list[Span]]:
     return boots
 
 
-def _true_offsets(boot: list[Span]) -> tuple[Trust, list[int]]:
+def _offsets_of_each(boots: list[list[Span]]) -> list[tuple[Trust, list[int]]]:
+    """A freeze that would make a boot outlast the start of a later one was the server's clock being ahead."""
+    found = []
+    later_start = math.inf
+    for boot in reversed(boots):
+        trust, offsets = _true_offsets(boot, may_freeze=True)
+        if boot[-1].last_monotonic + offsets[-1] > later_start + TOLERANCE:
+            trust, offsets = _true_offsets(boot, may_freeze=False)
+        if trust >= Trust.SERVER and _is_timed(boot[0].first):
+            later_start = min(later_start, boot[0].first.monotonic + offsets[0])
+        found.append((trust, offsets))
+    return found[::-1]
+
+
+def _true_offsets(boot: list[Span], *, may_freeze: bool) -> tuple[Trust, list[int]]:
     """Start from the latest of the most trusted spans, and work outwards in both directions."""
     witnesses = [span.witness() for span in boot]
     anchor = max(range(len(boot)), key=lambda index: (witnesses[index][0], index))
@@ -192,7 +207,7 @@ def _true_offsets(boot: list[Span]) -> tuple[Trust, list[int]]:
             stands = trust == Trust.BOTH and span.settled and own - known <= LONGEST_SLEW
             if trust == Trust.SERVER and abs(own - known) <= TOLERANCE:
                 known_at = span.first.monotonic  # confirmed; the difference is the network's delay
-            elif drifted or stands or (trust == Trust.SERVER and _was_frozen(boot, index, anchor, known)):
+            elif drifted or stands or (may_freeze and _was_frozen(boot, index, anchor, known)):
                 known, known_at = own, span.first.monotonic
             offsets[index] = known
     return best, offsets
@@ -204,7 +219,10 @@ def _was_frozen(boot: list[Span], index: int, anchor: int, known: int) -> bool:
     Only the server's time shows that, by a leap forward. A leap that is taken back was the server's fault.
     """
     span = boot[index]
-    leap = span.witness()[1] - known
+    trust, own = span.witness()
+    if trust != Trust.SERVER:
+        return False
+    leap = own - known
     if index > anchor:
         is_plausible, beyond = 0 < leap <= LONGEST_FREEZE, boot[index:]
     else:

@@ -89,6 +89,15 @@ EXACT = {
     "the server is ahead for a while": lambda box: (
         box.hear_server().run().hear_server(HOUR).run(3, DAY).hear_server().run()
     ),
+    "the server is ahead until the box reboots": lambda box: (
+        box.hear_server().run().hear_server(HOUR).run().boot(0).hear_server().run()
+    ),
+    "the server is ahead through two reboots": lambda box: (
+        box.hear_server().run().hear_server(HOUR).run().boot(0).run().boot(0).hear_server().run()
+    ),
+    "is frozen, and reboots": lambda box: (
+        box.hear_server().run().freeze(HOUR).hear_server().run().boot(0).hear_server().run()
+    ),
     "the server was behind for days": lambda box: box.hear_server(-HOUR).run(3, DAY).hear_server().run(),
     "the server was briefly behind a box never set": lambda box: (
         box.boot(-T0).hear_server(-HOUR).run().hear_server().run()
