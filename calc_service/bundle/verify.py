@@ -21,8 +21,12 @@ _LARGEST_MANIFEST = 2**24
 _LONGEST_SIGNATURE = 200
 
 
-def verify(path: Path, server_keys: Collection[bytes], agent_keys: Collection[bytes] = ()) -> Iterator[str]:
-    """Yields a line for each step that passed, and raises CheckFailed naming the first thing that differs."""
+def verify(path: Path, server_keys: Sequence[bytes], agent_keys: Collection[bytes] = ()) -> Iterator[str]:
+    """Yields a line for each step that passed, and raises CheckFailed naming the first thing that differs.
+
+    The first of `server_keys` must have signed the bundle. The others are good only for seals, so that whoever
+    holds a retired key cannot make one.
+    """
     with opened(path) as container, tempfile.TemporaryDirectory(prefix="plantmrv-verify-") as scratch:
         listed = _manifest(container, server_keys)
         if agent_keys and not listed.with_batches:
@@ -63,11 +67,12 @@ def _signer(
     return next(((signature, key) for key in held if exact and keys.verify(key, signature, signed)), None)
 
 
-def _manifest(container: Container, held: Collection[bytes]) -> Manifest:
+def _manifest(container: Container, held: Sequence[bytes]) -> Manifest:
     text = container.read(manifest.MANIFEST, _LARGEST_MANIFEST)
-    signed = _signer(container, manifest.SIGNATURE, manifest.SIGNED_PREFIX + text, held)
+    signed = _signer(container, manifest.SIGNATURE, manifest.SIGNED_PREFIX + text, held[:1])
     if signed is None:
-        raise CheckFailed(f"{manifest.MANIFEST} is not signed by the key that you gave, or has been changed")
+        key = "the first key" if len(held) > 1 else "the key"
+        raise CheckFailed(f"{manifest.MANIFEST} is not signed by {key} that you gave, or has been changed")
     listed = decode_versioned(text, Manifest, manifest.MANIFEST, manifest.FORMAT)
     if listed.public_key != signed[1].hex():
         raise CheckFailed(f"{manifest.MANIFEST} names another key than the one that signed it")

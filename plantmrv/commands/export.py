@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from calc_service.access import server_keys
 from calc_service.bundle.export import export
 from calc_service.ledger import seal_store
 from plant_core import keys
@@ -42,5 +43,8 @@ def command(
         number = period or latest.number
         out = out or Path(f"{plant_id}-period-{number}.zip")
         export(conn, plant_id, number, out, key, batches)
+        retired = server_keys.every(conn)[1:]
     click.echo(printable(f"Wrote {out}, period {number} of {plant_id}."))
     click.echo(f"It is signed with the public key {key.public.hex()}; send that to the verifier separately.")
+    for each in retired:
+        click.echo(f"Older seals may also need the retired key {each.public_key.hex()}.")

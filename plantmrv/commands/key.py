@@ -23,5 +23,5 @@ def adopt(reason: str, folder: Path, database: str | None) -> None:
     with open_database(database, folder) as conn:
         key = keys.load_or_create(folder / keys.SERVER_KEY_FILE)
         server_keys.adopt(conn, key, local_actor(), reason)
-    click.echo(f"The public key is now {key.public.hex()}. Verifiers need both it and the old one.")
+    click.echo(f"The public key is now {key.public.hex()}. Verifiers give it first, and then the old one.")
     click.echo(f"Copy {keys.SERVER_KEY_FILE} to every other server's folder, and restart them all.")

@@ -18,7 +18,8 @@ from plant_core.logs import printable
     "server_keys",
     metavar="KEY",
     multiple=True,
-    help="The server's public key: 64 hex digits, or a file of them or of PEM. Repeat it if the key has changed.",
+    help="The server's public key: 64 hex digits, or a file of them or of PEM. If it has changed, give the "
+    "present one first, and then each earlier one.",
 )
 @click.option(
     "--agent-key",

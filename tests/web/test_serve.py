@@ -19,7 +19,7 @@ from calc_service.server.listener import Listener
 from plant_core import keys
 from plant_core.db import ingest_processes
 from plant_core.db.connection import connect
-from plant_core.errors import InputError, Unavailable
+from plant_core.errors import CheckFailed, InputError, Unavailable
 from plantmrv.cli import cli
 from plantmrv.supervisor.ports import free_port
 from tests.support.commands import PLANTMRV, plantmrv
@@ -149,6 +149,7 @@ def test_a_second_server_with_a_key_of_its_own_does_not_start(site, tmp_path):
 def test_adopting_a_new_key_is_on_the_record_and_stops_the_old_one_signing(own_site, tmp_path):
     site, manager, adopt = own_site, own_site.client("manager"), ("key", "adopt", "--reason", "leaked")
     manager.post(f"{API}/periods", json={"through": str(FIRST_DAY)}).raise_for_status()
+    (tmp_path / "by-the-old-key.zip").write_bytes(manager.get(f"{API}/periods/1/bundle").content)
     printed = run(site, *adopt, "--dir", tmp_path).stdout
     new = keys.load(tmp_path / keys.SERVER_KEY_FILE).public.hex()
     listed = [(key["public_key"], key["state"]) for key in site.every(f"{API}/keys") if key["agent"] is None]
@@ -157,8 +158,13 @@ def test_adopting_a_new_key_is_on_the_record_and_stops_the_old_one_signing(own_s
     sealing = manager.post(f"{API}/periods", json={"through": str(FIRST_DAY + timedelta(days=1))})
     for refused in (sealing, manager.get(f"{API}/periods/1/bundle")):
         assert (refused.status_code, new in refused.json()["detail"]) == (409, True)
-    run(site, "export", tmp_path / "bundle.zip", "--plant", "works", "--dir", tmp_path)
-    assert list(verify(tmp_path / "bundle.zip", [bytes.fromhex(key) for key, _ in listed]))
+    exported = run(site, "export", tmp_path / "bundle.zip", "--plant", "works", "--dir", tmp_path).stdout
+    both = [bytes.fromhex(key) for key, _ in listed]
+    assert all(key.hex() in exported for key in both)
+    assert list(verify(tmp_path / "bundle.zip", both))
+    with pytest.raises(CheckFailed, match="not signed by the first key"):
+        list(verify(tmp_path / "by-the-old-key.zip", both))
+    assert list(verify(tmp_path / "by-the-old-key.zip", both[1:]))
     with pytest.raises(InputError, match="is or has been in force"):
         run(site, *adopt, "--dir", tmp_path)
 
