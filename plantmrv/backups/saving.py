@@ -6,10 +6,12 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+from calc_service.access import server_keys
 from calc_service.access.bootstrap import TOKEN_FILE
 from calc_service.bundle.manifest import Listed
+from plant_core import keys
 from plant_core.db.connection import Connection, connect
-from plant_core.errors import InputError, Unavailable
+from plant_core.errors import CheckFailed, InputError, Unavailable
 from plantmrv.backups import archive, embedded, tables
 from plantmrv.backups.archive import Manifest
 from plantmrv.folder import DataFolder
@@ -22,7 +24,7 @@ _KEPT = ("keys", "agents", TOKEN_FILE, "secrets/ingest-broker", "plant.yaml", "p
 
 def save(folder: DataFolder, dsn: str, path: Path) -> Manifest:
     """It does not migrate, so it can be run before an upgrade as well as after."""
-    folder.existing_server_key()
+    key = keys.load(folder.existing_server_key())
     with archive.writing(path) as writer:
         with _connected(folder, dsn) as conn, conn.transaction():
             conn.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
@@ -32,10 +34,16 @@ def save(folder: DataFolder, dsn: str, path: Path) -> Manifest:
                 raise InputError("the database holds nothing of plantmrv's; is it the right one?")
             [(schema,)] = conn.execute("SELECT max(version) FROM schema_migrations")
             saved, sequences = tables.save(conn, writer), tables.sequences(conn)
+            in_force = [each.public_key for each in server_keys.every(conn)[:1]]
         # After the snapshot, so that a spool is never behind the database.
         files = _save_files(folder.path, writer)
         manifest = Manifest(archive.FORMAT, version("plantmrv"), taken_at, schema, saved, sequences, files)
         writer.finish(manifest)
+    if in_force not in ([], [key.public]):
+        raise CheckFailed(
+            f"{path} was written, but its signing key is not the one in force. Keep the earlier backups, and take"
+            f" {keys.SERVER_KEY_FILE} from one of them; if it is lost, see `plantmrv key adopt`"
+        )
     return manifest
 
 

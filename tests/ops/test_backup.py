@@ -3,6 +3,7 @@ import zipfile
 
 import pytest
 
+from calc_service.access import server_keys
 from plant_core import keys
 from plant_core.db import audit
 from plant_core.db import migrate as migrations
@@ -208,3 +209,11 @@ def test_a_backup_is_never_partial_and_never_without_its_key(dsn, source, tmp_pa
     with pytest.raises(OSError, match="No space"):
         save(source, dsn, out / "backup.zip")
     assert list(out.iterdir()) == []
+
+
+def test_a_backup_with_a_key_that_is_not_in_force_is_written_but_fails(conn, dsn, source, tmp_path):
+    """Or the timer would go on to delete the backups that hold the right key."""
+    server_keys.require_in_force(conn, keys.SigningKey())
+    with pytest.raises(CheckFailed, match="not the one in force"):
+        save(source, dsn, tmp_path / "backup.zip")
+    assert (tmp_path / "backup.zip").exists()
