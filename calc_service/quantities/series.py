@@ -11,6 +11,8 @@ Times = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+_TOO_LARGE = 1e100  # a misread float64, whose sums and products would overflow
+
 
 class Series(NamedTuple):
     """Microseconds, and the register's numbers before scale and offset."""
@@ -24,11 +26,11 @@ class Series(NamedTuple):
         return Series(self.times[first:last], self.values[first:last])
 
     def tidy(self) -> "Series":
-        """In time order, with one finite reading for each instant: the least, whichever arrived first."""
+        """In time order, with one usable reading for each instant: the least, whichever arrived first."""
         times, values = self
-        finite = np.isfinite(values)
-        if np.count_nonzero(finite) < len(values):  # on a few readings, several times faster than `all`
-            times, values = times[finite], values[finite]
+        usable = np.abs(values) < _TOO_LARGE
+        if np.count_nonzero(usable) < len(values):  # on a few readings, several times faster than `all`
+            times, values = times[usable], values[usable]
         if is_rising(times):
             return Series(times, values)
         order = np.lexsort((values, times))

@@ -109,6 +109,15 @@ def test_the_open_interval_is_included_and_all_is_cut_at_as_of(conn):
     assert quantities.first_reading(conn, works.plant) == at(0)
 
 
+def test_a_number_too_large_to_add_up_is_no_reading(conn):
+    works = Works(conn, {"x": {"kind": "gauge", "type": "float64", "unit": "K"}})
+    times = minutes(0, 600)
+    works.add(x=series(times, np.where(times < 9 * HOUR, 1.7e308, 300.0) - times % 7))
+    works.refresh(10 * HOUR)
+    assert np.isfinite(figures(works.total())).all()
+    assert works.codes() == ["gap"]
+
+
 def test_parts_are_the_totals_of_each_span(conn):
     works = Works(conn, {"x": COUNTER, "silent": COUNTER})
     works.add(x=steady(minutes(0, 120)))
