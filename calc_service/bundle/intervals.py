@@ -14,14 +14,13 @@ import numpy as np
 from calc_service.bundle.manifest import intervals_file
 from calc_service.parameters.calculation import Calculation
 from calc_service.quantities.grid import COLUMNS, MISSING, Grid, day_slots, slot_of, slots_between
-from calc_service.quantities.totals import Total
+from calc_service.quantities.totals import LEAST_TRUSTED_FIRST, Total
 from plant_core.errors import CheckFailed
 from plant_core.plantfile import Plant
 from plant_core.plantfile.derived import measure
 from plant_core.times import INTERVAL, to_micros
 
 _NUMBERS = COLUMNS[: MISSING + 1]
-_LEAST_TRUSTED_FIRST = ("missing", "substituted", "bridged", "imported", "measured")
 HEADER = [
     "start",
     "unit",
@@ -109,8 +108,8 @@ class Intervals:
         if numbers.shape != (len(rows), len(_NUMBERS)) or not np.isfinite(numbers).all():
             raise ValueError("a number is missing or not finite")
         unit, starts = measure(self._plant, point).unit.text, _starts(slot, len(rows))
-        has_time = [numbers[:, _NUMBERS.index(kind)] > 0 for kind in _LEAST_TRUSTED_FIRST]
-        statuses = np.select(has_time, _LEAST_TRUSTED_FIRST, "pending").tolist()
+        has_time = [numbers[:, _NUMBERS.index(kind)] > 0 for kind in LEAST_TRUSTED_FIRST]
+        statuses = np.select(has_time, LEAST_TRUSTED_FIRST, "pending").tolist()
         for number, (row, start, status) in enumerate(zip(rows, starts, statuses, strict=True), line):
             if row[:_FIRST_NUMBER] != [start, unit, status]:
                 raise CheckFailed(f"{intervals_file(point)}, line {number}: expected {start},{unit},{status}")

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from plant_core.units import Unit
 
 Status = Literal["measured", "imported", "bridged", "substituted", "missing", "pending"]
+LEAST_TRUSTED_FIRST: tuple[Status, ...] = ("missing", "substituted", "bridged", "imported", "measured")
 
 
 class Doubt(NamedTuple):
@@ -50,5 +51,4 @@ class Total:
     @property
     def status(self) -> Status:
         """The least trusted kind of time in it."""
-        kinds: tuple[Status, ...] = ("missing", "substituted", "bridged", "imported", "measured")
-        return next((kind for kind in kinds if getattr(self, kind) > 0), "pending")
+        return next((kind for kind in LEAST_TRUSTED_FIRST if getattr(self, kind) > 0), "pending")

@@ -17,6 +17,7 @@ from edge_agent.spool.stream import Stream
 from plant_core import wire
 from plant_core.errors import InputError, Unavailable
 from plant_core.files import write_atomically
+from plant_core.formats import decode_versioned
 from plant_core.plantfile.devices import SpoolSettings
 from plant_core.times import SECOND
 
@@ -79,7 +80,7 @@ class Spool:
         path = self.folder / "spool.json"
         ours = _Label(FORMAT, self.signer.plant, self.signer.agent)
         try:
-            label = msgspec.json.decode(path.read_bytes(), type=_Label)
+            label = decode_versioned(path.read_bytes(), _Label, FORMAT, str(path))
         except (FileNotFoundError, msgspec.DecodeError, UnicodeDecodeError):
             try:
                 write_atomically(path, msgspec.json.encode(ours))
@@ -87,10 +88,6 @@ class Spool:
                 if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                     raise
             return
-        if label.format > FORMAT:
-            raise InputError(
-                f"the spool has format {label.format}, which needs a newer plantmrv", file=str(path)
-            )
         if label != ours:
             raise InputError(
                 f"this is the spool of the agent {label.agent!r} of the plant {label.plant!r}; "

@@ -225,7 +225,7 @@ def test_a_spool_is_refused_to_a_second_process_another_agent_and_an_older_relea
     with pytest.raises(InputError, match="the spool of the agent 'kiln'"):
         open_spool(tmp_path, wire.Signer("works", "mill", SIGNER.key))
     (tmp_path / "spool/spool.json").write_text('{"format": 2}')
-    with pytest.raises(InputError, match="needs a newer plantmrv"):
+    with pytest.raises(InputError, match="format 2, from a newer plantmrv"):
         open_spool(tmp_path)
 
 
