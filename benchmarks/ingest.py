@@ -70,7 +70,7 @@ def _bare_copy(conn: Connection, rows: np.ndarray) -> Timing:
 
 
 def run(bench: Bench) -> Iterator[str]:
-    readings, rounds = (20_000, 1) if bench.quick else (1_000_000, 3)
+    readings, rounds = (20_000, 1) if bench.quick else (1_000_000, 7)
     with bench.database() as database, bench.broker() as broker, bench.ingest(database, broker) as pid:
         conn, start, numbers = database.conn, now_micros() - DAY, itertools.count()
         wait_for(lambda: not ingest_processes.problems(conn), "ingest")

@@ -11,11 +11,11 @@ from plant_core.wire.stamps import AgentClock
 
 log = logging.getLogger(__name__)
 
-# Well under the 1,000 messages that Mosquitto queues for a subscriber.
-WINDOW_BATCHES = 500
+# What Mosquitto queues for a subscriber. Ingest commits half a window at a time, so a smaller one slows it.
+WINDOW_BATCHES = 1000
 # The window starts small and grows while acknowledgements come, so a slow link is not buried.
 FIRST_WINDOW_BYTES = 192 * 2**10
-WINDOW_BYTES = 2**20
+WINDOW_BYTES = 2 * 2**20
 STALL_SECONDS = 3.0
 ASK_SECONDS = 1.0
 HEARTBEAT_SECONDS = 5.0

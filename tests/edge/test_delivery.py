@@ -58,13 +58,24 @@ def rig(conn, tmp_path):
         yield Rig(conn, spool)
 
 
-def test_a_link_that_swallows_traffic_gets_one_window_and_no_more(rig):
+def test_a_link_that_swallows_traffic_gets_one_window_and_no_more(rig, monkeypatch):
+    monkeypatch.setattr(delivery, "FIRST_WINDOW_BYTES", delivery.WINDOW_BYTES)
     rig.make(1100)
     assert sum(rig.turn(lambda messages: []) for _ in range(5)) == 0  # nobody has answered yet
     rig.turn()
     assert sum(rig.turn(lambda messages: []) for _ in range(60)) == delivery.WINDOW_BATCHES
     assert rig.spool.backlog == 1100
     assert rig.drain() == list(range(1100))
+
+
+def test_a_link_that_has_carried_nothing_yet_gets_a_smaller_window(rig):
+    rig.make(1100)
+    rig.turn()
+    swallowed = []
+    for _ in range(5):
+        rig.turn(lambda messages: swallowed.extend(messages) or [])
+    sizes = [len(raw) for _, raw in swallowed if wire.parse(raw).header.kind == wire.Kind.BATCH]
+    assert sum(sizes[:-1]) < delivery.FIRST_WINDOW_BYTES <= sum(sizes)
 
 
 def test_messages_lost_doubled_and_reordered_both_ways(rig):
