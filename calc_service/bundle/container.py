@@ -34,6 +34,14 @@ def listing(file: IO[bytes], most: float = float("inf")) -> Listed:
     return Listed(digest.hexdigest(), size)
 
 
+def move_to(file: IO[bytes], offset: int) -> None:
+    """Goes forward by reading, since some releases of Python 3.12 and 3.13 lose their place in a ZIP on a seek."""
+    if offset < file.tell():
+        file.seek(offset)
+    while (ahead := offset - file.tell()) > 0 and file.read(min(ahead, _CHUNK)):
+        pass
+
+
 class Container:
     def __init__(self, source: Path | zipfile.ZipFile) -> None:
         self._source = source

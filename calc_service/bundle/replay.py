@@ -10,7 +10,7 @@ import numpy as np
 
 from calc_service import quantities
 from calc_service.bundle.batches import Block, Stream, read_frames
-from calc_service.bundle.container import Container
+from calc_service.bundle.container import Container, move_to
 from calc_service.bundle.manifest import Agent
 from calc_service.bundle.sealed import Sealed
 from ingest.batches.ownership import Ownership
@@ -84,7 +84,7 @@ class Replay:
         yield last
 
     def _load(self, file: IO[bytes], stream: Stream, block: Block, placement: clock.Placement) -> None:
-        file.seek(block.offset)
+        move_to(file, block.offset)
         owner = self._owners[stream.end.agent]
         alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Columns]] = defaultdict(list)
         for message in islice(_counting(file, stream), block.batches):
