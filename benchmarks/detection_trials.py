@@ -24,6 +24,7 @@ from plant_core.times import INTERVAL, SECOND, day_start, from_micros, to_micros
 from plant_core.wire import Quality
 from simulators.faults import Kind
 from simulators.trial import Trial
+from tests.support.clock import place_batches
 
 MINUTE, DAY = timedelta(minutes=1), timedelta(days=1)
 RUN_DAYS = 75
@@ -127,7 +128,7 @@ class Look:
         stamps = [
             stamp for stamp, time in zip(self.trial.stamps, true_times, strict=True) if time <= self.as_of
         ]
-        for index, placement in enumerate(clock.place_batches(stamps)):
+        for index, placement in enumerate(place_batches(stamps)):
             if placement and abs(shift := placement.shift + placement.lead) > clock.TOLERANCE:
                 fault = ClockFault(
                     next(iter(self.plant.agents)),

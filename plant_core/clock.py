@@ -6,7 +6,7 @@ first and last header matter, so those batches are enough for a verifier to do t
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TypeVar
@@ -99,20 +99,6 @@ class Placement:
             middle = (low + high) // 2
             low, high = (low, middle) if self.correct(middle) >= true_time else (middle + 1, high)
         return low
-
-
-def place_batches(stamps: Iterable[ClockStamp]) -> list[Placement | None]:
-    """The placement of each batch of one stream, given its headers in sequence."""
-    spans: list[Span] = []
-    owners = []
-    for stamp in stamps:
-        if spans and spans[-1].admits(stamp):
-            spans[-1] = spans[-1].extended_to(stamp)
-        else:
-            spans.append(Span.opened_by(stamp))
-        owners.append(len(spans) - 1)
-    placements = place(spans)
-    return [placements[owner] for owner in owners]
 
 
 def place_stream(spans: Sequence[tuple[int, int, Span]]) -> list[Placement | None]:

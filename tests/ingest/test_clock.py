@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from plant_core import wire
-from plant_core.clock import place_batches
 from plant_core.db import agents, readings, stale
 from plant_core.times import DAY, HOUR, MINUTE, SECOND, from_micros, to_micros
 from plant_core.wire.decode import decode_batch
@@ -14,6 +13,7 @@ from plant_core.wire.series import by_point, merge
 from plant_core.wire.stamps import AgentClock
 from tests.ingest.coal import COAL, T0
 from tests.support.batches import Publisher
+from tests.support.clock import place_batches
 
 
 class Box:

@@ -7,7 +7,6 @@ import pytest
 from edge_agent.spool import Spool
 from ingest.imports import ImportOptions, import_file
 from plant_core import keys, wire
-from plant_core.clock import place_batches
 from plant_core.errors import InputError
 from plant_core.records import store
 from plant_core.records.due import whats_due
@@ -20,6 +19,7 @@ from simulators.examples import EXAMPLES
 from simulators.faults import Kind
 from simulators.history import write_history
 from simulators.trial import run_trial
+from tests.support.clock import place_batches
 from tests.support.plants import store_plant
 
 

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 
-from plant_core.clock import place_batches
 from plant_core.errors import InputError
 from plant_core.records.record_set import RecordSet
 from plant_core.records.types import Calibration
@@ -16,6 +15,7 @@ from simulators.examples import EXAMPLES
 from simulators.faults import Kind
 from simulators.schedule import NoRoom
 from simulators.trial import run_trial
+from tests.support.clock import place_batches
 
 SEED, DAYS = 3, 45
 COAL = "coal_feeder.total"
